@@ -1,0 +1,75 @@
+"""Population dynamics under chance.
+
+Write a model once, and get its deterministic curve and its exact random runs:
+
+    sir = lotka.load("sir")
+    runs = lotka.simulate(sir, until=100, runs=10_000, seed=1)
+    lotka.plot(runs)
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, SimulationError
+from lotka._version import __version__
+
+if _TYPE_CHECKING:
+    from lotka.model._load import examples, load, parse
+    from lotka.model._model import Model
+    from lotka.simulation._curve import Curve
+    from lotka.simulation._equilibria import Equilibria, Equilibrium, equilibria
+    from lotka.simulation._ode import solve_ode
+    from lotka.simulation._path import SamplePath
+    from lotka.simulation._runs import Runs
+    from lotka.simulation._simulate import simulate
+    from lotka.views._plot import plot
+
+# These load on first use, so that `import lotka` and `lotka --help` need no heavy library.
+_HOMES = {
+    "Curve": "simulation._curve",
+    "Equilibria": "simulation._equilibria",
+    "Equilibrium": "simulation._equilibria",
+    "Model": "model._model",
+    "Runs": "simulation._runs",
+    "SamplePath": "simulation._path",
+    "equilibria": "simulation._equilibria",
+    "examples": "model._load",
+    "load": "model._load",
+    "parse": "model._load",
+    "plot": "views._plot",
+    "simulate": "simulation._simulate",
+    "solve_ode": "simulation._ode",
+}
+
+__all__ = [
+    "Curve",
+    "Equilibria",
+    "Equilibrium",
+    "InputError",
+    "LotkaError",
+    "LotkaWarning",
+    "Model",
+    "ModelError",
+    "Runs",
+    "SamplePath",
+    "SimulationError",
+    "__version__",
+    "equilibria",
+    "examples",
+    "load",
+    "parse",
+    "plot",
+    "simulate",
+    "solve_ode",
+]
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lotka' has no attribute '{name}'")
+        globals()[name] = getattr(_import_module(f"lotka.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,42 @@
+"""Checks of arguments, made once where they enter the library."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+
+from lotka._errors import InputError
+from lotka._wording import listing, option, suggestion
+
+
+def real(value: object) -> float:
+    """`value` as a float: NaN if it is no number, and infinite if it is too large."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def whole(value: object, keyword: str, least: int, most: int) -> int:
+    """Accept a whole number in a range, also when it is spelled as a float such as 1e6."""
+    as_float = real(value)
+    if not (as_float.is_integer() and least <= as_float <= most):
+        raise InputError(f"{option(keyword)} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+    return int(as_float)
+
+
+def positive(value: object, keyword: str) -> float:
+    as_float = real(value)
+    if not 0 < as_float < math.inf:
+        raise InputError(f"{option(keyword)} must be a positive, finite number, not {value!r}.")
+    return as_float
+
+
+def choice(value: object, keyword: str, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in allowed:
+        raise InputError(
+            f"{option(keyword)} must be one of {listing(allowed)}, not {value!r}."
+            + suggestion(str(value), allowed)
+        )
+    return value.lower()

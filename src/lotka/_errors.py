@@ -1,0 +1,35 @@
+"""The exceptions and the warning that lotka raises."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class LotkaError(Exception):
+    """The base of every error that lotka raises on purpose."""
+
+
+class InputError(LotkaError, ValueError):
+    """An argument or a file cannot be used as it is."""
+
+
+class ModelError(InputError):
+    """A model is malformed, or uses a feature that the chosen method does not support."""
+
+
+class SimulationError(LotkaError):
+    """A computation could not go on: an invalid rate, an exploding population, a spent budget."""
+
+
+class LotkaWarning(UserWarning):
+    """A result was produced, but rests on an assumption worth checking."""
+
+
+def warn(message: str) -> None:
+    """Issue a `LotkaWarning` that points at the first caller outside lotka."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LotkaWarning, stacklevel=level)

@@ -1,0 +1,89 @@
+"""Reading users' text in any common encoding, and writing files whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lotka._errors import InputError, warn
+from lotka._wording import byte_size, listing
+
+# The UTF-32 marks come first because the little-endian one begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {byte_size(limit)}. Is it the right file?")
+    return data
+
+
+def decode(data: bytes, source: str, declared: str | None = None) -> str:
+    """Decode text by its byte-order mark, else as declared, else as UTF-8, else as Windows-1252."""
+    encoding = _evident_encoding(data) or declared
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{source} declares the unknown encoding '{encoding}'. Save it as UTF-8.") from None
+    except UnicodeError:
+        if encoding is not None:
+            raise InputError(f"{source} is not valid {encoding} text. Save it as UTF-8.") from None
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(f"{source} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    if "\0" in text:
+        raise InputError(f"{source} is not a text file. Is it the right file?")
+    return text
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 of mostly Latin text has a zero in every other byte.
+    head = data[:2000]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if head[offset::2].count(0) > len(head) / 4 and head[1 - offset :: 2].count(0) < len(head) / 20:
+            return encoding
+    return None
+
+
+def check_destination(path: Path, suffixes: Collection[str]) -> str:
+    """Refuse a path that cannot be written, before any work is spent on it. Returns its suffix."""
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        raise InputError(f"Cannot tell the format of {path}. End its name in one of {listing(suffixes)}.")
+    if os.path.isdir(path):
+        raise InputError(f"Cannot write {path}: it is a folder. Choose another name.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
+    return suffix
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which takes its place only if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".lotka-{os.urandom(6).hex()}{path.suffix.lower()}")
+    try:
+        try:
+            yield scratch
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None

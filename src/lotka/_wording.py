@@ -1,0 +1,67 @@
+"""Pieces of messages and summaries: numbers, suggestions and aligned tables."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+
+def number(value: float, digits: int = 6) -> str:
+    """Format a number for a person. Whole numbers keep all their digits; a missing one is a dash."""
+    if math.isnan(value):
+        return "-"
+    if abs(value) < 1e15 and (value == round(value) or abs(value) >= 10**digits):
+        return f"{round(value):,}"
+    return f"{value:,.{digits}g}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Format an estimate to the second significant digit of its standard error."""
+    if not 0 < error < math.inf:
+        return number(value)
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    if decimals > 8:
+        return f"{value:.6g} ± {error:.2g}"
+    return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def byte_size(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"
+
+
+def option(keyword: str) -> str:
+    """Name a setting for both audiences, as a keyword and as a command-line option."""
+    return f"{keyword}= (--{keyword.replace('_', '-')})"
+
+
+def listing(items: Iterable[str], most: int = 12) -> str:
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def state(values: Mapping[str, float]) -> str:
+    return listing(f"{name} = {value:.15g}" for name, value in values.items())
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence, with a leading space, that offers the closest known name; empty if none is close."""
+    from difflib import get_close_matches
+
+    by_lower = {candidate.lower(): candidate for candidate in known if candidate != name}
+    close = get_close_matches(name.lower(), by_lower, n=1)
+    return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) -> str:
+    """Lay out text in columns: the first aligned left, the others right."""
+    shown = [header, *rows[:most]]
+    widths = [max(len(row[column]) for row in shown) for column in range(len(header))]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in shown
+    ]
+    if len(rows) > most:
+        lines.append(f"... and {len(rows) - most:,} more")
+    return "\n".join(lines)

@@ -1,0 +1,73 @@
+"""`load` and `parse`: from a file, a bundled name or text to a `Model`."""
+
+import os
+import re
+from pathlib import Path
+
+from lotka._errors import InputError
+from lotka._files import decode, read_bytes
+from lotka._wording import byte_size, listing, suggestion
+from lotka.model._antimony_reader import read_antimony
+from lotka.model._model import Model
+
+MAX_TEXT_SIZE = 2_000_000
+MAX_FILE_SIZE = 50_000_000
+_BUNDLED = Path(__file__).with_name("bundled")
+
+
+def examples() -> dict[str, str]:
+    """The bundled models: for each name that `load` takes, its text."""
+    return {path.stem: path.read_text(encoding="utf-8") for path in sorted(_BUNDLED.glob("*.ant"))}
+
+
+def bundled_name(name: str) -> str | None:
+    """The bundled model meant by `name`, in any letter case and with hyphens for underscores."""
+    key = name.lower().replace("-", "_")
+    return key if key in {path.stem for path in _BUNDLED.glob("*.ant")} else None
+
+
+def parse(text: str) -> Model:
+    """Read a model from text, in the reaction syntax of Antimony or as SBML."""
+    if not isinstance(text, str):
+        raise InputError(f"parse takes the text of a model, not a {type(text).__name__}. For a file, use load.")
+    return _read(text, "model text", "model")
+
+
+def load(source: str | os.PathLike[str]) -> Model:
+    """Read a model from a text or SBML file, or take a bundled one by name.
+
+    The format is told from the content. A file wins over a bundled model of the same name.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load takes a path or the name of a bundled model, not a {type(source).__name__}.")
+    given = os.fspath(source)
+    if not os.path.exists(given) or os.path.isdir(given):
+        if name := bundled_name(given):
+            return _read(examples()[name], name, name)
+        if "\n" in given or "->" in given:
+            raise InputError("This looks like model text, not a file name. Save it to a file, or use parse.")
+        hint = suggestion(Path(given).stem, examples()) or f" The bundled ones are {listing(examples(), 20)}."
+        raise InputError(f"There is no file or bundled model '{given}'.{hint}")
+    path = Path(given)
+    data = read_bytes(path, MAX_FILE_SIZE)
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""", data)
+    return _read(decode(data, given, declared[1].decode() if declared else None), given, path.stem)
+
+
+def as_model(model: object) -> Model:
+    """What the verbs accept as a model: a `Model`, or anything that `load` takes."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str | os.PathLike):
+        return load(model)
+    raise InputError(f"Expected a Model, from lotka.load or lotka.parse, not a {type(model).__name__}.")
+
+
+def _read(text: str, source: str, name: str) -> Model:
+    if text.lstrip("\ufeff \t\r\n").startswith("<"):
+        from lotka.model._sbml_reader import read_sbml
+
+        return read_sbml(text, source, name)
+    if len(text) > MAX_TEXT_SIZE:
+        raise InputError(f"{source} is over the limit of {byte_size(MAX_TEXT_SIZE)}. Is it the right file?")
+    return read_antimony(text, source, name)

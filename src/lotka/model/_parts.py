@@ -1,0 +1,64 @@
+"""The reactions and events that a model is made of."""
+
+from dataclasses import dataclass
+
+from lotka.model._formula import Formula, number_text
+
+Side = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """One kind of random event. Each side holds (species, how many) pairs; `name` may be None."""
+
+    name: str | None
+    reactants: Side
+    products: Side
+    rate: Formula
+
+    @property
+    def equation(self) -> str:
+        """The two sides in model syntax, such as `S + I -> 2 I`."""
+        left, right = (
+            " + ".join(species if count == 1 else f"{number_text(count)} {species}" for species, count in side)
+            for side in (self.reactants, self.products)
+        )
+        return f"{left} -> {right}".strip()
+
+    @property
+    def label(self) -> str:
+        """The name, or the equation where there is none."""
+        return self.name or self.equation
+
+    def __str__(self) -> str:
+        prefix = f"{self.name}: " if self.name else ""
+        return f"{prefix}{self.equation}{'' if self.products else ' '}; {self.rate}"
+
+
+@dataclass(frozen=True)
+class Event:
+    """Assignments made at the moment `trigger` turns true.
+
+    The three flags are SBML's `initialValue`, `persistent` and `useValuesFromTriggerTime`, under
+    their Antimony names: whether the trigger counts as true before the start; whether the event
+    still fires if a simultaneous one makes its trigger false; and whether its values are computed
+    before any simultaneous event has fired.
+    """
+
+    name: str | None
+    trigger: Formula
+    assignments: tuple[tuple[str, Formula], ...]
+    t0: bool = True
+    persistent: bool = True
+    from_trigger: bool = True
+
+    @property
+    def label(self) -> str:
+        return self.name or f"at ({self.trigger})"
+
+    def __str__(self) -> str:
+        flags = {"t0": self.t0, "persistent": self.persistent, "fromTrigger": self.from_trigger}
+        prefix = f"{self.name}: " if self.name else ""
+        options = "".join(f", {flag}=false" for flag, on in flags.items() if not on)
+        assignments = ", ".join(f"{target} = {formula}" for target, formula in self.assignments)
+        return f"{prefix}at ({self.trigger}){options}: {assignments}"

@@ -1,0 +1,41 @@
+"""Take apart the net rate of a reversible SBML reaction.
+
+Run as one reaction, `kf*A - kr*B` has the right mean and far too little noise. Many tools mark
+every reaction reversible, so the mark alone proves nothing: the rate must look like a net rate too.
+"""
+
+from collections.abc import Set
+
+from lotka.model._formula import Formula, apply, chain, factors, quotient
+from lotka.model._parts import Reaction
+
+
+def split_net_rate(reaction: Reaction, species: Set[str]) -> tuple[Formula, Formula] | None:
+    """The forward and backward rates, if a factor reads (terms in reactants) - (terms in products)."""
+    reactants = {key for key, _ in reaction.reactants}
+    products = {key for key, _ in reaction.products} - reactants
+    above, below = factors(reaction.rate)
+    for place, factor in enumerate(above):
+        gains, losses = _signed_terms(factor)
+        if not gains or not losses:
+            continue
+        forward, backward = chain("add", gains), chain("add", losses)
+        others = above[:place] + above[place + 1 :]
+        alone = not any(other.names & species for other in others)
+        driven = bool(forward.names & reactants) if reactants else alone
+        opposed = bool(backward.names & products) if reaction.products else not backward.names & species
+        if driven and opposed and (reaction.products or alone):
+            return quotient([*others, forward], below), quotient([*others, backward], below)
+    return None
+
+
+def _signed_terms(formula: Formula) -> tuple[list[Formula], list[Formula]]:
+    """The terms that are added, and those that are subtracted."""
+    if formula.op == "neg":
+        return _signed_terms(formula.args[0])[::-1]
+    if formula.op == "add":
+        parts = [_signed_terms(arg) for arg in formula.args]
+        return [t for gains, _ in parts for t in gains], [t for _, losses in parts for t in losses]
+    if formula.op == "mul" and formula.args[0].op == "neg":
+        return [], [apply("mul", formula.args[0].args[0], *formula.args[1:])]
+    return [formula], []

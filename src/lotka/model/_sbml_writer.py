@@ -1,0 +1,142 @@
+"""Write a `Model` as SBML Level 3 Version 1."""
+
+import re
+import unicodedata
+from typing import Any
+
+import libsbml
+
+from lotka.model._formula import Formula
+from lotka.model._mathml import survives_writing, to_mathml
+from lotka.model._model import Model
+
+
+def ascii_id(name: str) -> str:
+    """An SBML identifier for any name: `β` becomes `beta`, and `füchse` becomes `fuchse`."""
+
+    def spelled(character: str) -> str:
+        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+        if greek:
+            return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+        if character.isascii():
+            return character if character.isalnum() else "_"
+        return "" if unicodedata.combining(character) else f"u{ord(character):x}"
+
+    text = "".join(map(spelled, unicodedata.normalize("NFD", name)))
+    return text if re.match(r"[A-Za-z_]", text) else f"_{text}"
+
+
+def write_sbml(model: Model) -> str:
+    document = libsbml.SBMLDocument(3, 1)
+    _Writer(model, document.createModel()).write()
+    text: str = libsbml.writeSBMLToString(document)
+    return text
+
+
+class _Writer:
+    def __init__(self, model: Model, target: Any) -> None:
+        self.model, self.target = model, target
+        self.taken: set[str] = set()
+        self.defined = dict(model._definitions)
+        self.values = dict(model._values)
+        # Names that are valid identifiers choose first, and so keep their spelling.
+        names = sorted([*self.values, *self.defined], key=lambda key: not key.isascii())
+        self.ids = {key: self._fresh(key) for key in names}
+
+    def write(self) -> None:
+        self.target.setId(self._fresh(self.model.name))
+        self.target.setSubstanceUnits("item")
+        self.target.setExtentUnits("item")
+        self._species()
+        self._parameters()
+        for key, formula in self.defined.items():
+            rule = self.target.createAssignmentRule()
+            rule.setVariable(self.ids[key])
+            rule.setMath(to_mathml(formula, self.ids))
+        self._reactions()
+        self._events()
+
+    def _fresh(self, name: str) -> str:
+        identifier = ascii_id(name)
+        while identifier in self.taken:
+            identifier += "_"
+        self.taken.add(identifier)
+        return identifier
+
+    def _identify(self, element: Any, name: str, identifier: str) -> None:
+        element.setId(identifier)
+        if identifier != name:
+            element.setName(name)
+
+    def _start_value(self, key: str, formula: Formula) -> float:
+        """The plain value; a formula, or a number too long to write, also gets an initial assignment."""
+        if formula.op != "number" or not survives_writing(formula.value):
+            assignment = self.target.createInitialAssignment()
+            assignment.setSymbol(self.ids[key])
+            assignment.setMath(to_mathml(formula, self.ids))
+        return self.model._initial[key]
+
+    def _species(self) -> None:
+        compartment = self.target.createCompartment()
+        compartment.setId(self._fresh("habitat"))
+        compartment.setSize(1)
+        compartment.setSpatialDimensions(3)
+        compartment.setConstant(True)
+        for key in self.model.species:
+            species = self.target.createSpecies()
+            self._identify(species, key, self.ids[key])
+            species.setCompartment(compartment.getId())
+            species.setHasOnlySubstanceUnits(True)
+            species.setBoundaryCondition(key not in self.model._index)
+            species.setConstant(False)
+            if key in self.values:
+                species.setInitialAmount(self._start_value(key, self.values[key]))
+
+    def _parameters(self) -> None:
+        species = set(self.model.species)
+        for key in (key for key in [*self.values, *self.defined] if key not in species):
+            parameter = self.target.createParameter()
+            self._identify(parameter, key, self.ids[key])
+            parameter.setConstant(key in self.values and key not in self.model._settings)
+            if key in self.values:
+                parameter.setValue(self._start_value(key, self.values[key]))
+
+    def _reactions(self) -> None:
+        species = set(self.model.species)
+        for place, reaction in enumerate(self.model.reactions):
+            element = self.target.createReaction()
+            name = reaction.name or f"_J{place}"
+            self._identify(element, name, self._fresh(name))
+            element.setReversible(False)
+            element.setFast(False)
+            sides = (element.createReactant, reaction.reactants), (element.createProduct, reaction.products)
+            for create, terms in sides:
+                for key, count in terms:
+                    reference = create()
+                    reference.setSpecies(self.ids[key])
+                    reference.setStoichiometry(count)
+                    reference.setConstant(True)
+            involved = {key for key, _ in reaction.reactants + reaction.products}
+            for key in sorted((reaction.rate.names & species) - involved):
+                element.createModifier().setSpecies(self.ids[key])
+            element.createKineticLaw().setMath(to_mathml(reaction.rate, self.ids))
+
+    def _events(self) -> None:
+        for event in self.model.events:
+            element = self.target.createEvent()
+            if event.name:
+                self._identify(element, event.name, self._fresh(event.name))
+            element.setUseValuesFromTriggerTime(event.from_trigger)
+            trigger = element.createTrigger()
+            trigger.setInitialValue(event.t0)
+            trigger.setPersistent(event.persistent)
+            trigger.setMath(to_mathml(self._condition(event.trigger), self.ids, as_condition=True))
+            for key, formula in event.assignments:
+                assignment = element.createEventAssignment()
+                assignment.setVariable(self.ids[key])
+                assignment.setMath(to_mathml(formula, self.ids))
+
+    def _condition(self, trigger: Formula) -> Formula:
+        """SBML has no named conditions, so write them out."""
+        named = {key: formula for key, formula in self.model._expanded.items() if formula.is_condition}
+        return trigger.substitute(named)
