@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint verify bench clean
 
 demo: .venv/.core
-	$(BIN)/lotka simulate boarding_school --until 20 --runs 10000 --seed 1 --stop "I == 0" --plot demo.png
+	$(BIN)/lotka simulate boarding_school --until 20 --runs 10000 --seed 1 --species I --plot demo.png
 
 test: .venv/.dev
 	$(BIN)/pytest

@@ -36,7 +36,6 @@ def positive(value: object, keyword: str) -> float:
 def choice(value: object, keyword: str, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value.lower() not in allowed:
         raise InputError(
-            f"{option(keyword)} must be one of {listing(allowed)}, not {value!r}."
-            + suggestion(str(value), allowed)
+            f"{option(keyword)} must be one of {listing(allowed)}, not {value!r}." + suggestion(str(value), allowed)
         )
     return value.lower()

@@ -59,9 +59,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) 
     """Lay out text in columns: the first aligned left, the others right."""
     shown = [header, *rows[:most]]
     widths = [max(len(row[column]) for row in shown) for column in range(len(header))]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in shown
-    ]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in shown]
     if len(rows) > most:
         lines.append(f"... and {len(rows) - most:,} more")
     return "\n".join(lines)

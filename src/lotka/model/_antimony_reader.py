@@ -108,9 +108,7 @@ class _Reader:
             self.draft.fixed.add(str(token))
         return str(token)
 
-    def _store(
-        self, table: dict[str, tuple[Formula, int]], dollar: Token | None, key: Token, formula: Formula
-    ) -> None:
+    def _store(self, table: dict[str, tuple[Formula, int]], dollar: Token | None, key: Token, formula: Formula) -> None:
         if dollar:
             self._species(dollar, key)
         if key in table and table[key][0] != formula:

@@ -100,7 +100,8 @@ _REWRITTEN: dict[int, Callable[..., Formula]] = {
 
 def _operands(node: Any) -> list[Any]:
     """A node's children, with the left-leaning chain that libSBML makes of a long sum laid flat."""
-    kind, later = node.getType(), []
+    kind = node.getType()
+    later: list[Any] = []
     while True:
         children = [node.getChild(i) for i in range(node.getNumChildren())]
         if kind not in (libsbml.AST_PLUS, libsbml.AST_TIMES) or not children or children[0].getType() != kind:

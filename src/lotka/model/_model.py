@@ -18,7 +18,7 @@ from lotka._errors import InputError, ModelError
 from lotka._files import check_destination, replacing
 from lotka._wording import listing, suggestion
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import CLOCK, Formula, number
+from lotka.model._formula import CLOCK, Formula, name, number
 from lotka.model._parts import Event, Reaction
 from lotka.model._syntax import builtins_outside, parse_formula
 
@@ -80,6 +80,7 @@ class Model:
             else:
                 raise InputError(f"The value of '{key}' must be a finite number, not {value!r}.")
         changed = replace(self, _values=tuple(formulas.items()))
+        vars(changed)["_structure"] = self._structure
         changed._check_values()
         return changed
 
@@ -112,6 +113,11 @@ class Model:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     # What follows serves the solvers, and is not public.
+
+    @cached_property
+    def _structure(self) -> Model:
+        """The model without its values: a key for whatever is compiled from it."""
+        return replace(self, _values=())
 
     @cached_property
     def _counted(self) -> tuple[str, ...]:
@@ -202,6 +208,11 @@ class Model:
             hint = suggestion(unknown, [*known, "time"]) or f" The model has {listing(known)}."
             raise ModelError(f"Unknown name '{unknown}' in {purpose}.{hint}")
         return formula
+
+    def _formula_for(self, text: str) -> Formula:
+        """The expanded formula for a name of the model, or for a user's formula over its names."""
+        known = isinstance(text, str) and text in self._initial
+        return self._expand(name(text) if known else self._read(text, "the requested quantity"))
 
     def _condition(self, text: str, purpose: str) -> Formula:
         """Parse and expand a user's condition."""

@@ -221,7 +221,10 @@ class _Reader:
         return side((self.names[r.getSpecies()], self._stoichiometry(r)) for r in references)
 
     def _reaction(self, element: Any) -> None:
-        reactants, products = self._side(element.getListOfReactants()), self._side(element.getListOfProducts())
+        reactants, products = (
+            self._side(element.getListOfReactants()),
+            self._side(element.getListOfProducts()),
+        )
         label = None if re.fullmatch(r"_J\d+", element.getId()) else _name_of(element)
         reactions = [Reaction(label, reactants, products, self._rate(element))]
         if element.getReversible() and (rates := split_net_rate(reactions[0], self.draft.species.keys())):

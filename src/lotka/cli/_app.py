@@ -1,0 +1,58 @@
+"""The list of commands, and what happens around each: warnings, errors and exit status."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from lotka._errors import LotkaError, LotkaWarning
+from lotka._version import __version__
+from lotka.cli._equilibria import equilibria
+from lotka.cli._examples import examples
+from lotka.cli._export import export
+from lotka.cli._simulate import simulate
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (examples, simulate, equilibria, export):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _lotka(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Population dynamics under chance. Try: lotka simulate sir --until 100 --runs 1000"""
+    if version or context.invoked_subcommand is None:
+        print(f"lotka {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit: with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LotkaWarning)
+        warnings.showwarning = show
+        try:
+            app(arguments, prog_name="lotka")
+        except LotkaError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)

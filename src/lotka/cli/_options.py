@@ -1,0 +1,63 @@
+"""Arguments that several commands share."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import lotka
+from lotka._errors import InputError
+
+if TYPE_CHECKING:
+    from lotka.model._model import Model
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A .ant file, an SBML file, or the name of a bundled model.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or a start value. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a table: csv, xlsx or parquet.")
+]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a plot: png, svg or pdf.")]
+SpeciesOption = Annotated[str | None, typer.Option(metavar="A,B", help="The species to plot.")]
+
+
+def load_model(source: str, settings: list[str] | None) -> Model:
+    values = dict(name_and_value("--set", setting, "beta=0.4") for setting in settings or [])
+    model = lotka.load(source)
+    return model.with_values(values) if values else model
+
+
+def name_and_value(flag: str, text: str, example: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"{flag} takes a name, '=' and a value, as in '{flag} {example}', not '{text}'.")
+    return name, value
+
+
+def comma_list(text: str | None) -> list[str] | None:
+    """Split at commas, except those between a function's arguments."""
+    return None if text is None else [part.strip() for part in re.split(r",(?![^()]*\))", text)]
+
+
+def numbers(flag: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes numbers between commas, such as 0,0.5,2, not '{text}'.") from None
+
+
+def count(text: str) -> float:
+    """Read a count that may be spelled 1e6 or 1_000_000; the library checks its range."""
+    try:
+        value = float(text)
+    except ValueError:
+        raise typer.BadParameter(f"'{text}' is not a number. Write it like 10000 or 1e4.") from None
+    return int(value) if value.is_integer() and abs(value) < 1e18 else value

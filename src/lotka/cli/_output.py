@@ -1,0 +1,95 @@
+"""What every command puts out: a summary or JSON, a table, a plot, and a progress bar."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lotka._files import check_destination
+from lotka.tables._write import TABLE_SUFFIXES, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_SECONDS_BEFORE_BAR = 0.5
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a command's results go. Make it first: it checks the paths before any work is done."""
+
+    as_json: bool
+    table_path: Path | None = None
+    plot_path: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.table_path is not None:
+            check_destination(self.table_path, TABLE_SUFFIXES)
+        if self.plot_path is not None:
+            check_destination(self.plot_path, _PLOT_SUFFIXES)
+
+    def write_table(self, table: Callable[[], pd.DataFrame]) -> None:
+        if self.table_path is not None:
+            write_table(table(), self.table_path)
+            note_written(self.table_path)
+
+    def write_plot(self, draw: Callable[[Figure], object]) -> None:
+        if self.plot_path is not None:
+            from matplotlib.figure import Figure
+
+            from lotka.views._style import FIGURE, save_figure
+
+            figure = Figure(**FIGURE)
+            draw(figure)
+            save_figure(figure, self.plot_path)
+            note_written(self.plot_path)
+
+    def show(self, summary: object, fields: Callable[[], Mapping[str, Any]]) -> None:
+        print(json.dumps(_strict(fields()), allow_nan=False) if self.as_json else summary, flush=True)
+
+
+def note_written(path: Path) -> None:
+    print(f"Wrote {path}", file=sys.stderr)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity: missing becomes null, and infinite becomes "inf"."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """Yields a `progress=` callback. The bar appears only on a terminal, and only for long work."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task, began = bar.add_task(label, total=1.0), time.monotonic()
+    with ExitStack() as stack:
+
+        def update(share: float) -> None:
+            bar.update(task, completed=share)
+            if not bar.live.is_started and time.monotonic() - began > _SECONDS_BEFORE_BAR:
+                stack.enter_context(bar)
+
+        yield update

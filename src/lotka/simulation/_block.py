@@ -1,0 +1,146 @@
+"""Drive the kernel through one block of runs, on the calling thread."""
+
+import ctypes
+import math
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+
+from lotka.model._formula import CLOCK
+from lotka.simulation import _faults
+from lotka.simulation._codegen._events import MAX_COUNT
+from lotka.simulation._codegen._kernel import compile_kernel
+from lotka.simulation._codegen._memory import Job, Status
+from lotka.simulation._codegen._method import Spec
+from lotka.simulation._task import Record, Task
+from lotka.simulation._times import Reals
+
+# The kernel returns this often, for Ctrl-C, the progress bar and the limits.
+_SLICE_SECONDS = 0.02
+# In this many steps no count can pass from MAX_COUNT to 2^53, where floats stop being exact.
+_MAX_SLICE_STEPS = 2**21
+_FIRST_SLICE_WORK = 2**20
+# Steps without a reaction are few unless events repeat without end, so a small budget spares them.
+_LEAST_IDLE_BUDGET = 1_000_000
+_ALIGNMENT = 64
+
+# Called with the number of runs done so far, unfinished ones in part. It may raise to end the work.
+Watcher = Callable[[float], None]
+
+
+def choose_spec(task: Task, runs: int, trace: bool = False) -> Spec:
+    """The kernel for a thread that has `runs` runs to do."""
+    program = task.lowered.program
+    # Two lanes beat one even for a single run: scalar selects are compiled to unpredictable branches.
+    width = 2 if runs <= 4 else 16 if len(program.channels) <= 8 else 8
+    return Spec(program, width, trace, task.needs_care)
+
+
+class Block:
+    """Runs `first`, `first + 1`, ... written into `record`."""
+
+    def __init__(self, task: Task, spec: Spec, first: int, record: Record) -> None:
+        self.task, self.spec, self.first, self.record = task, spec, first, record
+        self.kernel = compile_kernel(spec)
+        self.row = self.kernel.layout.row
+        size = self.kernel.layout.rows * spec.width
+        padded = np.zeros(size + _ALIGNMENT // 8)
+        skip = -_address(padded) % _ALIGNMENT // 8
+        self.work = padded[skip : skip + size].reshape(-1, spec.width)
+        if task.constants.size:
+            self.work[self.row["c0"] : self.row["c0"] + task.constants.size] = task.constants[:, None]
+        self.times = np.concatenate((task.times, (math.inf,)))
+        self.job = Job(
+            *task.keys,
+            first=first,
+            count=len(record),
+            points=len(task.times),
+            until=task.until,
+            start=_address(task.start),
+            times=_address(self.times),
+            counts=_address(record.counts),
+            settings=_address(record.settings),
+            ends=_address(record.ends),
+        )
+
+    def trace_into(self, rows: Reals) -> None:
+        self.job.trace, self.job.trace_rows = _address(rows), len(rows)
+
+    def run(self, watcher: Watcher | None = None) -> None:
+        job, addresses = self.job, (ctypes.addressof(self.job), _address(self.work))
+        work_per_step = self.spec.width * (1 + len(self.spec.program.channels) + self.task.run_bytes // 1024)
+        steps = max(1, _FIRST_SLICE_WORK // work_per_step)
+        while True:
+            job.pause, began = job.step + steps, time.perf_counter()
+            status = self.kernel.call(*addresses)
+            if status == Status.DONE:
+                return self._check_finished_runs()
+            if status != Status.PAUSED:
+                self._report(status)
+            speed_up = _SLICE_SECONDS / max(time.perf_counter() - began, 1e-6)
+            steps = max(1, min(int(steps * min(speed_up, 8)), _MAX_SLICE_STEPS))
+            self._check_live_runs()
+            if watcher is not None:
+                watcher(self._done())
+
+    def _live_lanes(self) -> list[int]:
+        return [lane for lane in range(self.spec.width) if self.job.live >> lane & 1]
+
+    def _integer(self, key: str, lane: int) -> int:
+        return int(self.work.view(np.int64)[self.row[key], lane])
+
+    def _done(self) -> float:
+        elapsed = float(self.work[self.row[CLOCK], self._live_lanes()].sum())
+        return int(self.job.finished) + elapsed / self.task.until
+
+    def _snapshot(self, lane: int) -> _faults.Snapshot:
+        return _faults.Snapshot(
+            self.task,
+            run=self.first + self._integer("run", lane),
+            time=float(self.work[self.row[CLOCK], lane]),
+            state=self.work[: len(self.task.model._variables), lane],
+        )
+
+    def _report(self, status: int) -> NoReturn:
+        snapshot, event = self._snapshot(self.job.lane), self.job.detail & 0xFFFFFFFF
+        if status == Status.INVALID_ASSIGNMENT:
+            place = self.job.detail >> 32
+            value = float(self.work[self.row[f"values{event}"] + place, self.job.lane])
+            raise _faults.invalid_assignment(snapshot, event, place, value)
+        if status == Status.EVENT_LOOP:
+            raise _faults.event_loop(snapshot, event)
+        raise _faults.invalid_rate(snapshot)
+
+    def _check_live_runs(self) -> None:
+        lanes, integers = self._live_lanes(), self.work.view(np.int64)
+        idle = integers[self.row["idle_steps"], lanes]
+        events = self.job.step - integers[self.row["begun"], lanes] - idle
+        counts = self.work[: self.spec.program.species, lanes].T
+        self._check_limits(events, idle, counts, lambda k: self._snapshot(lanes[k]))
+
+    def _check_finished_runs(self) -> None:
+        """Check again at the end, so that whether a run fails never depends on where the slices fell."""
+        record, states = self.record, self.record.final_state
+        if record.ends.max() > min(self.task.max_events, MAX_COUNT):
+            self._check_limits(
+                record.end("events"),
+                record.end("idle_steps"),
+                states[:, : self.spec.program.species],
+                lambda k: _faults.Snapshot(self.task, self.first + k, float(record.end("time")[k]), states[k]),
+            )
+
+    def _check_limits(
+        self, events: np.ndarray, idle: np.ndarray, counts: Reals, snapshot: Callable[[int], _faults.Snapshot]
+    ) -> None:
+        budget = self.task.max_events
+        if counts.max(initial=0) > MAX_COUNT:
+            raise _faults.overflow(snapshot(int(counts.max(axis=1).argmax())))
+        over = (events > budget) | (idle > max(budget, _LEAST_IDLE_BUDGET))
+        if over.any():
+            raise _faults.over_budget(snapshot(int(over.argmax())))
+
+
+def _address(array: np.ndarray) -> int:
+    return array.ctypes.data

@@ -1,0 +1,94 @@
+"""Explain why a run could not go on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lotka._errors import SimulationError
+from lotka._wording import option, state
+from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK
+from lotka.model._model import Model
+from lotka.simulation._codegen._events import MAX_CASCADE, MAX_COUNT
+from lotka.simulation._task import Task
+from lotka.simulation._times import Reals
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    task: Task
+    run: int
+    time: float
+    state: Reals
+
+    @property
+    def variables(self) -> dict[str, float]:
+        return dict(zip(self.task.model._variables, map(float, self.state), strict=True))
+
+    def __str__(self) -> str:
+        return f"at time {self.time:.6g}, with {state(self.variables)} (run {self.run} of seed {self.task.seed})"
+
+
+def describe_rate(model: Model, j: int, rate: float, where: str, variables: Mapping[str, float]) -> str:
+    reaction = model.reactions[j]
+    shown = {key: value for key, value in variables.items() if key in model._rates[j].names}
+    detail = f" It uses {state(shown)}." if len(variables) > 12 and shown else ""
+    if math.isfinite(rate):
+        advice = "A rate cannot be negative: write gains and losses as separate reactions, or use max(0, ...)."
+    else:
+        advice = "Look for a division by zero, an overflow, or a root or logarithm of a negative number."
+    return f"The rate of '{reaction.label}', {reaction.rate}, is {rate:.6g} {where}.{detail} {advice}"
+
+
+def invalid_rate(at: Snapshot) -> SimulationError:
+    model = at.task.model
+    values = {**model._initial, **at.variables, CLOCK: at.time}
+    possible = [j for j, needs in enumerate(model._needs) if all(at.state[i] >= n for i, n in needs.items())]
+    rates = {j: float(evaluate(model._rates[j], values)) for j in possible}
+    for j, rate in rates.items():
+        if not 0 <= rate < math.inf:
+            return SimulationError(describe_rate(model, j, rate, str(at), at.variables))
+    largest = model.reactions[max(rates, key=rates.__getitem__)]
+    return SimulationError(f"The rate of '{largest.label}' grows beyond all bounds {at}. Check its formula.")
+
+
+def invalid_assignment(at: Snapshot, e: int, place: int, value: float) -> SimulationError:
+    model = at.task.model
+    event = model.events[e]
+    target, formula = event.assignments[place]
+    advice = "Check the formula for a division by zero or an overflow."
+    if target in model._index and math.isfinite(value):
+        advice = f"A count is a whole number from 0 to {MAX_COUNT:.3g}: use floor(...) or max(0, ...)."
+    return SimulationError(f"The event '{event.label}' sets {target} = {formula} to {value:.15g} {at}. {advice}")
+
+
+def describe_event_loop(model: Model, e: int, where: str) -> str:
+    return (
+        f"Events set each other off without end {where}: '{model.events[e].label}' was due again after "
+        f"{MAX_CASCADE:,} firings at one instant. Change a trigger or an assignment to break the circle."
+    )
+
+
+def event_loop(at: Snapshot, e: int) -> SimulationError:
+    return SimulationError(describe_event_loop(at.task.model, e, str(at)))
+
+
+def _largest_species(at: Snapshot) -> str:
+    return max(at.task.model._counted, key=at.variables.__getitem__, default="X")
+
+
+def overflow(at: Snapshot) -> SimulationError:
+    species = _largest_species(at)
+    return SimulationError(
+        f"'{species}' passed {MAX_COUNT:.3g}, the largest count that is kept exactly, {at}. End such runs "
+        f"earlier with {option('stop')} '{species} > 1e15', or solve the ODE."
+    )
+
+
+def over_budget(at: Snapshot) -> SimulationError:
+    sooner = f"an end with {option('until')}" if math.isinf(at.task.until) else f"a shorter {option('until')}"
+    return SimulationError(
+        f"A run used up its budget of {at.task.max_events:,} events {at}. If the population explodes, end it "
+        f"with {option('stop')} such as '{_largest_species(at)} > 1e6', or give {sooner}. If the run is "
+        f"simply long, raise {option('max_events')}."
+    )

@@ -1,0 +1,26 @@
+"""Helpers that results share: read-only values, and names for their tables."""
+
+from collections.abc import Container, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+_Array = TypeVar("_Array", bound=np.ndarray)
+
+
+def read_only(array: _Array) -> _Array:
+    array.flags.writeable = False
+    return array
+
+
+def by_species(species: Iterable[str], values: Any) -> Mapping[str, Any]:
+    """Split an array along its last axis."""
+    read_only(values)
+    return {key: values[..., i] for i, key in enumerate(species)}
+
+
+def free_label(label: str, taken: Container[str]) -> str:
+    """A species may be called `run` or `time`; then it is our own column that gains an underscore."""
+    while label in taken:
+        label += "_"
+    return label

@@ -1,0 +1,248 @@
+"""The result of `simulate`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotka._checks import choice, whole
+from lotka._errors import InputError
+from lotka._wording import counted, number, option, table, with_error
+from lotka.model._model import Model
+from lotka.simulation._codegen._memory import Outcome
+from lotka.simulation._labels import by_species, free_label, read_only
+from lotka.simulation._path import SamplePath, occupancy, replay
+from lotka.simulation._tally import Tally, tally
+from lotka.simulation._task import Record, Task
+from lotka.simulation._times import Reals
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Runs:
+    """Random runs of a model. `runs["I"]` is an array of runs × times, and takes formulas too.
+
+    Once a run has ended, its last state holds at all later times. The means, deviations and shares
+    cover all runs. What is given run by run, and the quantiles, cover the `kept` ones.
+
+    Attributes:
+        model: The model, with the values used.
+        method: How the runs were made.
+        seed: The seed that reproduces them.
+        runs: How many there are.
+        time: The output times.
+        until: The end of the simulated span.
+        stop: The stop condition, or None.
+    """
+
+    model: Model
+    method: str
+    seed: int
+    runs: int
+    time: Reals
+    until: float
+    stop: str | None
+    _task: Task
+    _record: Record
+    _unkept: Tally | None
+
+    def __post_init__(self) -> None:
+        for array in (self.time, self._record.counts, self._record.settings, self._record.ends):
+            read_only(array)
+
+    # Over all runs
+
+    @cached_property
+    def _tally(self) -> Tally:
+        of_kept = tally(self._task, self._record)
+        return of_kept if self._unkept is None else of_kept + self._unkept
+
+    @property
+    def mean(self) -> Mapping[str, Reals]:
+        """Each species' mean at each time."""
+        return by_species(self.model.species, self._tally.values.mean)
+
+    @property
+    def sd(self) -> Mapping[str, Reals]:
+        """Each species' sample standard deviation at each time; NaN for a single run."""
+        return by_species(self.model.species, self._tally.values.sd)
+
+    @property
+    def stopped(self) -> float:
+        """The share of runs that met the stop condition."""
+        return self._share(Outcome.STOPPED)
+
+    @property
+    def absorbed(self) -> float:
+        """The share of runs that ended, without meeting it, because nothing more could happen."""
+        return self._share(Outcome.ABSORBED)
+
+    @property
+    def censored(self) -> float:
+        """The share of runs that were still going at `until`."""
+        return self._share(Outcome.CENSORED)
+
+    @property
+    def mean_stop_time(self) -> float:
+        """The mean over the runs that stopped, or NaN if none did. Censoring makes it too low."""
+        return float(self._tally.stop_time.mean)
+
+    @property
+    def mean_stop_time_error(self) -> float:
+        """The standard error of `mean_stop_time`."""
+        times = self._tally.stop_time
+        return float(times.sd) / math.sqrt(max(times.count, 1))
+
+    @property
+    def total_events(self) -> int:
+        """The number of reactions in all runs together."""
+        return self._tally.events
+
+    def _share(self, outcome: Outcome) -> float:
+        return int(self._tally.outcomes[outcome]) / self.runs
+
+    # Run by run
+
+    @property
+    def kept(self) -> int:
+        """The number of runs, from the first on, that are kept in full."""
+        return len(self._record)
+
+    @property
+    def _kept(self) -> Record:
+        if not self.kept:
+            raise InputError(f"Only a summary of these runs was kept. Simulate with a larger {option('keep')}.")
+        return self._record
+
+    def __getitem__(self, quantity: str) -> NDArray[Any]:
+        return self._kept.over_time(self._task, quantity)
+
+    @property
+    def final(self) -> Mapping[str, NDArray[Any]]:
+        """Each species' value at the end of each run."""
+        return {species: self._kept.at_end(self._task, species) for species in self.model.species}
+
+    @property
+    def outcome(self) -> NDArray[np.str_]:
+        """Why each run ended: "stopped", "absorbed" or "censored"."""
+        names = np.array([outcome.name.lower() for outcome in Outcome])
+        return names[self._kept.end("outcome").astype(np.intp)]
+
+    @property
+    def end_time(self) -> Reals:
+        """When each run ended, for whatever reason."""
+        return self._kept.end("time")
+
+    @property
+    def stop_time(self) -> Reals:
+        """When each run met the stop condition; NaN if it did not."""
+        return np.where(self._kept.end("outcome") == Outcome.STOPPED, self.end_time, np.nan)
+
+    @property
+    def events(self) -> NDArray[np.int64]:
+        """The number of reactions in each run."""
+        return self._kept.end("events").astype(np.int64)
+
+    def quantile(self, q: ArrayLike) -> Mapping[str, NDArray[Any]]:
+        """For each species and time, the least value that a share `q` of the runs do not exceed."""
+        shares = np.asarray(q)
+        if shares.dtype.kind not in "iuf" or not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"A quantile lies between 0 and 1, such as 0.95, so {q!r} will not do.")
+        return {s: np.quantile(self[s], shares, axis=0, method="inverted_cdf") for s in self.model.species}
+
+    def path(self, run: int = 0) -> SamplePath:
+        """Every event of one run. The run is replayed from its seed, so nothing had to be stored."""
+        run = whole(run, "run", 0, len(self._kept) - 1)
+        return replay(self._task, run, self._record.part(run, 1), self.until)
+
+    def occupancy(self, *species: str, after: float = 0.0) -> pd.DataFrame:
+        """The share of time spent in each state, over all kept runs. See `SamplePath.occupancy`."""
+        return occupancy(self.model, map(self.path, range(len(self._kept))), species, after)
+
+    # Tables
+
+    def to_xarray(self) -> xr.Dataset:
+        """Each species over `run` and `time`, with each run's `outcome`, `end_time` and `events`."""
+        import xarray as xr
+
+        species = self.model.species
+        run, time = free_label("run", species), free_label("time", species)
+        ends = {free_label(key, species): (run, values) for key, values in self._ends().items()}
+        return xr.Dataset(
+            {key: ((run, time), self[key]) for key in species},
+            coords={run: np.arange(self.kept), time: self.time, **ends},
+            attrs={"model": self.model.name, "method": self.method, "seed": self.seed},
+        )
+
+    def to_frame(self, table: str = "runs") -> pd.DataFrame:
+        """One of five tables.
+
+        - "runs": a row for each run and time, with `run`, `time` and the species.
+        - "summary": a row for each time, with `S_mean`, `S_sd`, `S_q05`, `S_q50`, `S_q95` and so on.
+        - "ends": a row for each run, with `outcome`, `end_time`, `events` and the last state.
+        - "events": a row for each event of each run, with `run`, `time`, `event` and the species.
+        - "occupancy": a row for each state, with the `share` of time spent in it.
+        """
+        from lotka.simulation._run_tables import TABLES
+
+        return TABLES[choice(table, "table", TABLES)](self)
+
+    def _ends(self) -> dict[str, NDArray[Any]]:
+        stop = {} if self.stop is None else {"stop_time": self.stop_time}
+        return {"outcome": self.outcome, "end_time": self.end_time, **stop, "events": self.events}
+
+    def __repr__(self) -> str:
+        head = (
+            f"{self.model.name}: {counted(self.runs, self.method + ' run')} to time {number(self.until)}, "
+            f"seed {self.seed} ({counted(self.total_events, 'event')})"
+        )
+        return "\n".join([head, "", self._final_table(), "", *self._endings()])
+
+    def _final_table(self) -> str:
+        model, final = self.model, self._tally.final
+        starts = [[key, number(start)] for key, start in model.start.items()]
+        if self.runs == 1:
+            return table(["", "start", "end"], [[*row, number(final.mean[i])] for i, row in enumerate(starts)])
+        header = ["", "start", "mean at the end", "sd"]
+        rows = [
+            [*row, with_error(final.mean[i], final.sd[i] / math.sqrt(self.runs)), number(final.sd[i], 4)]
+            for i, row in enumerate(starts)
+        ]
+        if self.kept >= 20:
+            header.append("middle 90%")
+            for row, values in zip(rows, self.final.values(), strict=True):
+                row.append(" to ".join(map(number, np.quantile(values, [0.05, 0.95], method="inverted_cdf"))))
+        return table(header, rows)
+
+    def _endings(self) -> list[str]:
+        if self.runs == 1:
+            when = number(self._tally.last_end)
+            if self.stopped:
+                return [f"The run stopped ({self.stop}) at time {when}."]
+            return [f"Nothing more could happen after time {when}." if self.absorbed else "The run was still going."]
+
+        def percent(share: float) -> str:
+            return with_error(100 * share, 100 * math.sqrt(share * (1 - share) / self.runs)) + "%"
+
+        lines = []
+        if self.stopped:
+            mean = with_error(self.mean_stop_time, self.mean_stop_time_error)
+            lines.append(f"{percent(self.stopped)} of the runs stopped ({self.stop}), at a mean time of {mean}.")
+        elif self.stop is not None:
+            lines.append(f"No run met the stop condition ({self.stop}).")
+        if self.absorbed:
+            lines.append(f"{percent(self.absorbed)} ended because nothing more could happen.")
+        if self.censored:
+            caution = " They are censored: the mean time leaves them out." if self.stopped else ""
+            lines.append(f"{percent(self.censored)} were still going at time {number(self.until)}.{caution}")
+        sample = f" The range is from the first {self.kept:,} runs." if 20 <= self.kept < self.runs else ""
+        return [*lines, f"± is one standard error.{sample}"]

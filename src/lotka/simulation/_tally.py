@@ -1,0 +1,92 @@
+"""Statistics of runs that can be merged, so that memory need not grow with their number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotka.simulation._codegen._memory import Outcome
+from lotka.simulation._task import Record, Task
+from lotka.simulation._times import Reals
+
+_PIECE_BYTES = 4_000_000
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A count, a sum and the sum of squares about the mean, merged as in Chan, Golub and LeVeque."""
+
+    count: int
+    total: Any
+    squares: Any
+
+    @staticmethod
+    def of(sample: NDArray[Any]) -> Moments:
+        deviations = sample.astype(float)
+        total = deviations.sum(axis=0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            deviations -= total / max(len(sample), 1)
+            return Moments(len(sample), total, np.einsum("i...,i...->...", deviations, deviations))
+
+    def __add__(self, other: Moments) -> Moments:
+        if not (self.count and other.count):
+            return self if self.count else other
+        count = self.count + other.count
+        with np.errstate(invalid="ignore", over="ignore"):
+            between = (self.mean - other.mean) ** 2 * (self.count * other.count / count)
+            return Moments(count, self.total + other.total, self.squares + other.squares + between)
+
+    @property
+    def mean(self) -> Any:
+        return self.total / self.count if self.count else self.total * np.nan
+
+    @property
+    def sd(self) -> Any:
+        return np.sqrt(self.squares / (self.count - 1)) if self.count > 1 else self.squares * np.nan
+
+
+@dataclass(frozen=True)
+class Tally:
+    values: Moments  # times × species
+    final: Moments  # species
+    stop_time: Moments
+    outcomes: NDArray[np.int64]  # how many runs had each `Outcome`
+    events: int
+    last_end: float
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.values + other.values,
+            self.final + other.final,
+            self.stop_time + other.stop_time,
+            self.outcomes + other.outcomes,
+            self.events + other.events,
+            max(self.last_end, other.last_end),
+        )
+
+
+def tally(task: Task, record: Record) -> Tally:
+    size = max(16, _PIECE_BYTES // task.run_bytes)
+    pieces = (record.part(first, size) for first in range(0, max(len(record), 1), size))
+    return reduce(Tally.__add__, (_tally_piece(task, piece) for piece in pieces))
+
+
+def _tally_piece(task: Task, record: Record) -> Tally:
+    model, outcome = task.model, record.end("outcome").astype(np.int64)
+    values: NDArray[Any] = record.counts
+    final: Reals = record.final_state[:, : len(model._counted)]
+    if model.species != model._counted:
+        values = np.stack([record.over_time(task, species) for species in model.species], axis=-1)
+        final = np.stack([record.at_end(task, species) for species in model.species], axis=-1)
+    return Tally(
+        values=Moments.of(values),
+        final=Moments.of(final),
+        stop_time=Moments.of(record.end("time")[outcome == Outcome.STOPPED]),
+        outcomes=np.bincount(outcome, minlength=len(Outcome)),
+        events=int(record.end("events").sum()),
+        last_end=float(record.end("time").max(initial=0)),
+    )

@@ -1,0 +1,130 @@
+"""A checked request for runs, and the arrays that hold what they produce."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotka._errors import ModelError
+from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK, Formula
+from lotka.model._model import Model
+from lotka.simulation._codegen._events import MAX_COUNT
+from lotka.simulation._codegen._memory import END_FIELDS
+from lotka.simulation._program import Lowered, lower
+from lotka.simulation._times import Reals
+
+# Below this, a plain rate cannot overflow whatever the counts.
+_MAX_ORDINARY_COEFFICIENT = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that determines a run, given its number."""
+
+    model: Model
+    stop: Formula | None
+    times: Reals
+    until: float
+    seed: int
+    max_events: int
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @cached_property
+    def lowered(self) -> Lowered:
+        return lower(self.model, self.stop)
+
+    @cached_property
+    def constants(self) -> Reals:
+        return np.array([evaluate(c, self.model._initial) for c in self.lowered.constants], dtype=float)
+
+    @cached_property
+    def needs_care(self) -> bool:
+        return not all(0 <= self.constants[k] < _MAX_ORDINARY_COEFFICIENT for k in self.lowered.coefficients)
+
+    @cached_property
+    def start(self) -> Reals:
+        model = self.model
+        for species in model._counted:
+            count = model._initial[species]
+            if not count.is_integer() or count > MAX_COUNT:
+                raise ModelError(
+                    f"{model.name}: '{species}' starts at {count:.15g}, but random runs count individuals. "
+                    f"Give it a whole number up to {MAX_COUNT:.3g}, or solve the ODE."
+                )
+        return np.array([model._initial[key] for key in model._variables], dtype=float)
+
+    @cached_property
+    def keys(self) -> list[int]:
+        """Four unrelated words from the seed, so that neighbouring seeds share nothing."""
+        digest = blake2b(str(self.seed).encode(), digest_size=32).digest()
+        return [int.from_bytes(digest[i : i + 8], "little") for i in range(0, 32, 8)]
+
+    @cached_property
+    def run_bytes(self) -> int:
+        """The memory that the record of one run takes."""
+        return 8 * (len(self.model._variables) * (len(self.times) + 1) + len(END_FIELDS))
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What some runs produced."""
+
+    counts: NDArray[np.int64]  # runs × times × counted species
+    settings: Reals  # runs × times × settings
+    ends: Reals  # runs × (END_FIELDS + variables)
+
+    @staticmethod
+    def empty(task: Task, runs: int) -> Record:
+        model, points = task.model, len(task.times)
+        return Record(
+            np.empty((runs, points, len(model._counted)), dtype=np.int64),
+            np.empty((runs, points, len(model._settings))),
+            np.empty((runs, len(END_FIELDS) + len(model._variables))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def part(self, first: int, count: int) -> Record:
+        rows = slice(first, first + count)
+        return Record(self.counts[rows], self.settings[rows], self.ends[rows])
+
+    def end(self, field: str) -> Reals:
+        return self.ends[:, END_FIELDS.index(field)]
+
+    @property
+    def final_state(self) -> Reals:
+        return self.ends[:, len(END_FIELDS) :]
+
+    def over_time(self, task: Task, key: str) -> NDArray[Any]:
+        """A species, a parameter or a formula, as runs × times."""
+        return value_of(task.model, key, self.counts, self.settings, task.times)
+
+    def at_end(self, task: Task, key: str) -> NDArray[Any]:
+        state, species = self.final_state, len(task.model._counted)
+        return value_of(task.model, key, state[:, :species].astype(np.int64), state[:, species:], self.end("time"))
+
+
+def value_of(model: Model, key: str, counts: NDArray[Any], settings: Reals, times: Reals) -> NDArray[Any]:
+    """Evaluate a name or a user's formula in states whose last axis runs through the variables."""
+    if key in model._index:
+        return counts[..., model._index[key]]
+    formula = model._formula_for(key)
+    values: dict[str, Any] = {}
+    for used in formula.names:
+        if used in model._index:
+            values[used] = counts[..., model._index[used]].astype(float, copy=False)
+        elif used in model._settings:
+            values[used] = settings[..., model._settings.index(used)]
+        else:
+            values[used] = times if used == CLOCK else model._initial[used]
+    result = np.broadcast_to(evaluate(formula, values), counts.shape[:-1])
+    return result.astype(bool) if formula.is_condition else result

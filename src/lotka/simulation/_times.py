@@ -1,0 +1,64 @@
+"""The times at which a result is reported."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotka._checks import positive, whole
+from lotka._errors import InputError
+from lotka._wording import option
+
+Reals = NDArray[np.float64]
+DEFAULT_POINTS = 101
+MAX_POINTS = 10_000_000
+
+
+def output_times(until: float | None, points: int | None, times: ArrayLike | None) -> tuple[Reals, float]:
+    """The output times, and the time at which the work ends."""
+    if times is None:
+        if until is None:
+            raise InputError(f"Say how long to run with {option('until')}, for example 100.")
+        end = positive(until, "until")
+        return evenly(end, point_count(points)), end
+    if points is not None:
+        raise InputError(f"Give {option('points')} or {option('times')}, not both.")
+    given = _as_times(times)
+    end = float(given[-1]) if until is None else positive(until, "until")
+    if end < given[-1]:
+        raise InputError(f"{option('times')} reaches {given[-1]:g}, past {option('until')} = {end:g}. Drop one.")
+    return given, end
+
+
+def point_count(points: int | None) -> int:
+    return DEFAULT_POINTS if points is None else whole(points, "points", 1, MAX_POINTS)
+
+
+def evenly(end: float, count: int) -> Reals:
+    """From 0 to `end`; a single point is the end. Dividing last gives 0.3, not 0.30000000000000004."""
+    steps = np.arange(count, dtype=float)
+    times = steps * end / max(count - 1, 1) if end < 1e300 else steps * (end / max(count - 1, 1))
+    times[-1] = end
+    return times
+
+
+def round_up(time: float) -> float:
+    """The next round number above `time`: 1, 2, 2.5, 3, 4, ... times a power of ten."""
+    power = math.floor(math.log10(time)) if time > 0 else 0
+    candidates = (float(f"{step}e{power}") for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15))
+    return next(candidate for candidate in candidates if candidate > time)
+
+
+def _as_times(times: Any) -> Reals:
+    try:
+        given = np.array(times, ndmin=1)
+        numeric = given.dtype.kind in "iuf"
+    except ValueError:
+        numeric = False
+    if not numeric or given.ndim != 1 or not 1 <= given.size <= MAX_POINTS:
+        raise InputError(f"{option('times')} must be a list of 1 to {MAX_POINTS:,} numbers.")
+    given = given.astype(float)
+    if not (np.isfinite(given).all() and given[0] >= 0 and (np.diff(given) > 0).all()):
+        raise InputError(f"{option('times')} must be finite, increasing and not negative. Sort them first.")
+    return given
