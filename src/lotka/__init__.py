@@ -21,7 +21,9 @@ if _TYPE_CHECKING:
     from lotka.simulation._ode import solve_ode
     from lotka.simulation._path import SamplePath
     from lotka.simulation._runs import Runs
+    from lotka.simulation._scan import Scan
     from lotka.simulation._simulate import simulate
+    from lotka.simulation._storage import read_runs
     from lotka.views._plot import plot
 
 # These load on first use, so that `import lotka` and `lotka --help` need no heavy library.
@@ -32,11 +34,13 @@ _HOMES = {
     "Model": "model._model",
     "Runs": "simulation._runs",
     "SamplePath": "simulation._path",
+    "Scan": "simulation._scan",
     "equilibria": "simulation._equilibria",
     "examples": "model._load",
     "load": "model._load",
     "parse": "model._load",
     "plot": "views._plot",
+    "read_runs": "simulation._storage",
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
@@ -52,6 +56,7 @@ __all__ = [
     "ModelError",
     "Runs",
     "SamplePath",
+    "Scan",
     "SimulationError",
     "__version__",
     "equilibria",
@@ -59,6 +64,7 @@ __all__ = [
     "load",
     "parse",
     "plot",
+    "read_runs",
     "simulate",
     "solve_ode",
 ]

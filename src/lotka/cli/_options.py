@@ -54,6 +54,27 @@ def numbers(flag: str, text: str | None) -> list[float] | None:
         raise InputError(f"{flag} takes numbers between commas, such as 0,0.5,2, not '{text}'.") from None
 
 
+def scan_values(scans: list[str] | None) -> dict[str, list[float]] | None:
+    """Read each `NAME=1,2,5` or `NAME=LOW:HIGH[:COUNT]`."""
+    values: dict[str, list[float]] = {}
+    for scan in scans or []:
+        name, text = name_and_value("--scan", scan, "beta=0.2,0.3")
+        if name in values:
+            raise InputError(f"--scan names '{name}' twice. Give all its values at once.")
+        values[name] = _evenly_spaced(text) if ":" in text else numbers("--scan", text) or []
+    return values or None
+
+
+def _evenly_spaced(text: str) -> list[float]:
+    try:
+        low, high, steps = map(float, [*text.split(":"), "11"][: max(3, text.count(":") + 1)])
+    except ValueError:
+        steps = 0.0
+    if not (steps.is_integer() and 2 <= steps <= 100_000):
+        raise InputError(f"--scan takes LOW:HIGH or LOW:HIGH:COUNT, with 2 to 100,000 values, not '{text}'.")
+    return [float(f"{low + (high - low) * k / (steps - 1):.14g}") for k in range(int(steps))]
+
+
 def count(text: str) -> float:
     """Read a count that may be spelled 1e6 or 1_000_000; the library checks its range."""
     try:

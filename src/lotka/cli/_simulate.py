@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,10 +11,10 @@ import typer
 import lotka
 from lotka._checks import choice
 from lotka._errors import InputError, warn
+from lotka._files import check_destination
 from lotka.cli._options import (
     JsonOption,
     ModelArgument,
-    OutputOption,
     PlotOption,
     SetOption,
     SpeciesOption,
@@ -21,11 +22,12 @@ from lotka.cli._options import (
     count,
     load_model,
     numbers,
+    scan_values,
 )
-from lotka.cli._output import Output, progress_bar
+from lotka.cli._output import Output, note_written, progress_bar
 
 if TYPE_CHECKING:
-    from lotka import Curve, Model, Runs
+    from lotka import Curve, Model, Runs, Scan
 
 _TABLES = ("summary", "runs", "ends", "events", "occupancy")
 # A summary keeps this much for its quantiles and sample paths.
@@ -46,15 +48,28 @@ def simulate(
     times: Annotated[str | None, typer.Option(metavar="T1,T2", help="The output times themselves.")] = None,
     runs: Annotated[int | None, _count("How many runs.  [default: 1]")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")] = None,
-    method: Annotated[str, typer.Option(metavar="exact|ode", help="Random runs, or the curve.")] = "exact",
+    method: Annotated[
+        str, typer.Option(metavar="exact|leap|ode", help="Leaps suit millions of individuals.")
+    ] = "exact",
+    dt: Annotated[
+        float | None, typer.Option(metavar="T", help="A fixed step for leaping.  [default: adaptive]")
+    ] = None,
     stop: Annotated[str | None, typer.Option(metavar="CONDITION", help='End a run, as in "I == 0".')] = None,
     settings: SetOption = None,
+    scan: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUES", help="Run for each value: 1,2,5 or LOW:HIGH[:COUNT]. Repeatable."),
+    ] = None,
     threads: Annotated[int | None, _count("The default is one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
     keep: Annotated[int | None, _count("Runs kept in full.  [default: a sample; all for --table]")] = None,
     max_events: Annotated[int | None, _count("The budget of one run.  [default: 1e8]")] = None,
     max_steps: Annotated[int | None, _count("The budget of the ODE solver.  [default: 2e5]")] = None,
     as_json: JsonOption = False,
-    output: OutputOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write a table (csv, xlsx, parquet) or the runs (nc)."),
+    ] = None,
     table: Annotated[str | None, typer.Option(metavar="NAME", help=f"What -o writes: {', '.join(_TABLES)}.")] = None,
     plot: PlotOption = None,
     kind: Annotated[
@@ -65,35 +80,38 @@ def simulate(
     paths: Annotated[int | None, _count("How many sample paths to plot.")] = None,
 ) -> None:
     """Simulate random runs of a model, or solve its ODE."""
-    out = Output(as_json, output, plot)
+    method = choice(method, "method", ("exact", "leap", "ode"))
+    archive = output if output is not None and output.suffix.lower() == ".nc" and method != "ode" else None
+    if archive is not None:
+        check_destination(archive, [".nc"])
+    out = Output(as_json, None if archive else output, plot)
     model = load_model(source, settings)
-    is_ode = choice(method, "method", ("exact", "ode")) == "ode"
     style: dict[str, Any] = {"kind": kind, "species": comma_list(species), "log": log, "paths": paths}
-    _check_outputs(out, model, table, style, has_stop_times=stop is not None and not is_ode)
-    span: dict[str, Any] = {
-        "until": until,
-        "points": points,
-        "times": numbers("--times", times),
-        "stop": stop,
-    }
-    for_runs = _given(runs=runs, seed=seed, threads=threads, keep=keep, max_events=max_events)
+    _check_outputs(out, model, table, style, has_stop_times=stop is not None and method != "ode")
+    request = _given(until=until, points=points, times=numbers("--times", times), stop=stop)
+    request |= _given(dt=dt, scan=scan_values(scan))
+    for_runs = _given(runs=runs, seed=seed, threads=threads, scheduler=scheduler, keep=keep, max_events=max_events)
     for_ode = _given(max_steps=max_steps)
-    for unused in {**for_runs, **_given(table=table)} if is_ode else for_ode:
+    for unused in {**for_runs, **_given(table=table)} if method == "ode" else for_ode:
         warn(f"--{unused.replace('_', '-')} has no effect with --method {method}.")
 
-    if is_ode:
-        curve = lotka.solve_ode(model, **span, **for_ode)
+    if method == "ode":
+        for key in request.keys() & {"dt", "scan"}:
+            raise InputError(f"--{key} is for random runs. Leave it out, or choose another --method.")
+        curve = lotka.solve_ode(model, **request, **for_ode)
         out.show(curve, lambda: _curve_fields(curve))
         out.write_table(curve.to_frame)
         out.write_plot(lambda figure: lotka.plot(curve, ax=figure.add_subplot(), **style))
         return
-    table = (table or ("runs" if runs in (None, 1) else "summary")).lower()
+    table = (table or ("runs" if runs in (None, 1) or archive else "summary")).lower()
     if table == "summary":
-        values = len(model.species) * max(1, int(len(span["times"] or []) or min(points or 101, _SAMPLE_VALUES)))
-        for_runs.setdefault("keep", max(1, min(_SAMPLE_RUNS, _SAMPLE_VALUES // values)))
+        for_runs.setdefault("keep", _sample_size(model, request))
     with progress_bar("Simulating") as progress:
-        result = lotka.simulate(model, method=method, progress=progress, **span, **for_runs)
+        result = lotka.simulate(model, method=method, progress=progress, **request, **for_runs)
     out.show(result, lambda: _run_fields(result))
+    if archive is not None:
+        result.save(archive)
+        note_written(archive)
     out.write_table(lambda: result.to_frame(table))
     out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), **style))
 
@@ -102,12 +120,18 @@ def _given(**options: Any) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
+def _sample_size(model: Model, request: dict[str, Any]) -> int:
+    points = len(request["times"]) if "times" in request else request.get("points", 101)
+    values = len(model.species) * math.prod(map(len, request.get("scan", {}).values())) * (1 + points)
+    return int(min(_SAMPLE_RUNS, _SAMPLE_VALUES // values)) if 0 < values < _SAMPLE_VALUES else 1
+
+
 def _check_outputs(out: Output, model: Model, table: str | None, style: dict[str, Any], has_stop_times: bool) -> None:
     """Find mistakes in the table and plot options before the work, not after it."""
     if table is not None:
         choice(table, "table", _TABLES)
         if out.table_path is None:
-            raise InputError("--table chooses what -o writes. Add -o FILE.")
+            raise InputError("--table chooses the table that -o writes. Add -o FILE, ending in .csv for example.")
     if out.plot_path is None:
         for key in (key for key, value in style.items() if value):
             raise InputError(f"--{key} changes the plot. Add --plot FILE.")
@@ -120,21 +144,18 @@ def _check_outputs(out: Output, model: Model, table: str | None, style: dict[str
         raise InputError("--kind stop-times needs random runs with --stop CONDITION.")
 
 
-def _run_fields(runs: Runs) -> dict[str, Any]:
-    fields = {
-        "model": runs.model.name,
-        "method": runs.method,
-        "runs": runs.runs,
-        "seed": runs.seed,
-        "time": runs.time,
-        "mean": runs.mean,
-        "sd": runs.sd,
-        "total_events": runs.total_events,
-        "absorbed": runs.absorbed,
-        "censored": runs.censored,
+def _run_fields(result: Runs | Scan) -> dict[str, Any]:
+    """With --scan, the results are nested in one more list for each scanned name."""
+    first = result if isinstance(result, lotka.Runs) else result._points[0]
+    fields: dict[str, Any] = {"model": result.model.name} | {
+        key: getattr(first, key) for key in ("method", "dt", "runs", "seed")
     }
-    stop_fields = ("stop", "stopped", "mean_stop_time", "mean_stop_time_error")
-    return fields | ({} if runs.stop is None else {key: getattr(runs, key) for key in stop_fields})
+    fields |= {"total_events": result.total_events} if isinstance(result, lotka.Runs) else {"scan": result.values}
+    keys = ["time", "mean", "sd", "absorbed", "censored"]
+    if first.stop is not None:
+        fields["stop"] = first.stop
+        keys += ["stopped", "mean_stop_time", "mean_stop_time_error"]
+    return fields | {key: getattr(result, key) for key in keys}
 
 
 def _curve_fields(curve: Curve) -> dict[str, Any]:

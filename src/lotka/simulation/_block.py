@@ -25,6 +25,9 @@ _FIRST_SLICE_WORK = 2**20
 # Steps without a reaction are few unless events repeat without end, so a small budget spares them.
 _LEAST_IDLE_BUDGET = 1_000_000
 _ALIGNMENT = 64
+_MOST_REACTIONS_IN_LANES = 36
+# Stands in for an open end, so that the kernel never has to reason about an infinite time.
+END_OF_TIME = 1e300
 
 # Called with the number of runs done so far, unfinished ones in part. It may raise to end the work.
 Watcher = Callable[[float], None]
@@ -33,9 +36,14 @@ Watcher = Callable[[float], None]
 def choose_spec(task: Task, runs: int, trace: bool = False) -> Spec:
     """The kernel for a thread that has `runs` runs to do."""
     program = task.lowered.program
+    if task.method == "leap":
+        return Spec(program, "adaptive leap" if task.dt is None else "fixed leap", 1)
+    # The method depends on the model alone, so that a run is the same however many there are.
+    if len(program.channels) > _MOST_REACTIONS_IN_LANES:
+        return Spec(program, "tree", 1, trace)
     # Two lanes beat one even for a single run: scalar selects are compiled to unpredictable branches.
     width = 2 if runs <= 4 else 16 if len(program.channels) <= 8 else 8
-    return Spec(program, width, trace, task.needs_care)
+    return Spec(program, "direct", width, trace, task.needs_care)
 
 
 class Block:
@@ -57,7 +65,9 @@ class Block:
             first=first,
             count=len(record),
             points=len(task.times),
-            until=task.until,
+            until=min(task.until, END_OF_TIME),
+            dt=task.dt or 0.0,
+            tables=_address(self.kernel.tables),
             start=_address(task.start),
             times=_address(self.times),
             counts=_address(record.counts),
@@ -71,6 +81,7 @@ class Block:
     def run(self, watcher: Watcher | None = None) -> None:
         job, addresses = self.job, (ctypes.addressof(self.job), _address(self.work))
         work_per_step = self.spec.width * (1 + len(self.spec.program.channels) + self.task.run_bytes // 1024)
+        work_per_step *= 1 if self.task.method == "exact" else 20
         steps = max(1, _FIRST_SLICE_WORK // work_per_step)
         while True:
             job.pause, began = job.step + steps, time.perf_counter()
@@ -111,33 +122,35 @@ class Block:
             raise _faults.invalid_assignment(snapshot, event, place, value)
         if status == Status.EVENT_LOOP:
             raise _faults.event_loop(snapshot, event)
+        if status == Status.OVERFLOW:
+            raise _faults.overflow(snapshot)
         raise _faults.invalid_rate(snapshot)
 
     def _check_live_runs(self) -> None:
         lanes, integers = self._live_lanes(), self.work.view(np.int64)
-        idle = integers[self.row["idle_steps"], lanes]
-        events = self.job.step - integers[self.row["begun"], lanes] - idle
+        idle = self.work[self.row["idle_steps"], lanes]
+        steps = self.job.step - integers[self.row["begun"], lanes] - idle
         counts = self.work[: self.spec.program.species, lanes].T
-        self._check_limits(events, idle, counts, lambda k: self._snapshot(lanes[k]))
+        self._check_limits(steps, idle, counts, lambda k: self._snapshot(lanes[k]))
 
     def _check_finished_runs(self) -> None:
         """Check again at the end, so that whether a run fails never depends on where the slices fell."""
         record, states = self.record, self.record.final_state
         if record.ends.max() > min(self.task.max_events, MAX_COUNT):
             self._check_limits(
-                record.end("events"),
+                record.end("steps"),
                 record.end("idle_steps"),
                 states[:, : self.spec.program.species],
                 lambda k: _faults.Snapshot(self.task, self.first + k, float(record.end("time")[k]), states[k]),
             )
 
     def _check_limits(
-        self, events: np.ndarray, idle: np.ndarray, counts: Reals, snapshot: Callable[[int], _faults.Snapshot]
+        self, steps: np.ndarray, idle: np.ndarray, counts: Reals, snapshot: Callable[[int], _faults.Snapshot]
     ) -> None:
         budget = self.task.max_events
         if counts.max(initial=0) > MAX_COUNT:
             raise _faults.overflow(snapshot(int(counts.max(axis=1).argmax())))
-        over = (events > budget) | (idle > max(budget, _LEAST_IDLE_BUDGET))
+        over = (steps > budget) | (idle > max(budget, _LEAST_IDLE_BUDGET))
         if over.any():
             raise _faults.over_budget(snapshot(int(over.argmax())))
 

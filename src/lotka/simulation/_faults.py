@@ -80,15 +80,17 @@ def _largest_species(at: Snapshot) -> str:
 def overflow(at: Snapshot) -> SimulationError:
     species = _largest_species(at)
     return SimulationError(
-        f"'{species}' passed {MAX_COUNT:.3g}, the largest count that is kept exactly, {at}. End such runs "
+        f"'{species}' is about to pass {MAX_COUNT:.3g}, the largest count that is kept exactly, {at}. End such runs "
         f"earlier with {option('stop')} '{species} > 1e15', or solve the ODE."
     )
 
 
 def over_budget(at: Snapshot) -> SimulationError:
-    sooner = f"an end with {option('until')}" if math.isinf(at.task.until) else f"a shorter {option('until')}"
+    task = at.task
+    sooner = f"an end with {option('until')}" if math.isinf(task.until) else f"a shorter {option('until')}"
+    unit, faster = ("events", f"take {option('method')} 'leap' or ") if task.method == "exact" else ("steps", "")
     return SimulationError(
-        f"A run used up its budget of {at.task.max_events:,} events {at}. If the population explodes, end it "
+        f"A run used up its budget of {task.max_events:,} {unit} {at}. If the population explodes, end it "
         f"with {option('stop')} such as '{_largest_species(at)} > 1e6', or give {sooner}. If the run is "
-        f"simply long, raise {option('max_events')}."
+        f"simply long, {faster}raise {option('max_events')}."
     )

@@ -19,6 +19,7 @@ from lotka.simulation._triggers import require_solved
 MAX_STOICHIOMETRY = 10**9
 _MAX_EXPANDED_POWER = 4
 _MAX_PLAIN_DEGREE = 8
+_LEAST_TRACKED_SUM = 8
 
 Counts = tuple[tuple[int, int], ...]
 
@@ -28,6 +29,7 @@ class Channel:
     """A reaction. `needs` and `changes` pair the index of a variable with a count."""
 
     rate: Formula
+    windowed: Formula  # the rate, with its terms in time replaced by their names
     needs: Counts
     changes: Counts
     # For a rate that is a constant times some counts, those counts. Given an ordinary constant,
@@ -39,12 +41,14 @@ class Channel:
 class Program:
     """Formulas over the clock, the variables `v0, v1, ...` and the constants `c0, c1, ...`.
 
-    The variables are the counted species, followed by the settings that events assign to.
+    The variables are the counted species, then the settings that events assign to, then the `sums`.
     """
 
     species: int
     settings: int
     constants: int
+    sums: tuple[Formula, ...]  # long sums of species, which reactions keep up to date like species
+    terms: tuple[Formula, ...]  # `t0, t1, ...`: the parts of rates that vary with time but with no species
     channels: tuple[Channel, ...]
     events: tuple[Event, ...]
     stop: Formula | None
@@ -52,7 +56,11 @@ class Program:
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
-        return tuple(f"v{i}" for i in range(self.species + self.settings))
+        return tuple(f"v{i}" for i in range(self.species + self.settings + len(self.sums)))
+
+    @cached_property
+    def conditions(self) -> tuple[Formula, ...]:
+        return (*(event.trigger for event in self.events), *filter(None, [self.stop]))
 
     @cached_property
     def _hash(self) -> int:
@@ -72,12 +80,6 @@ class Lowered:
 
 
 def lower(model: Model, stop: Formula | None) -> Lowered:
-    if any(CLOCK in rate.names for rate in model._rates):
-        label = next(r.label for r, rate in zip(model.reactions, model._rates, strict=True) if CLOCK in rate.names)
-        raise ModelError(
-            f"The rate of '{label}' varies with time, which random runs do not support. "
-            "Change a parameter with an event, 'at (time > 20): beta = 0.1', or solve the ODE."
-        )
     return _lower_structure(model._structure, stop)
 
 
@@ -95,6 +97,9 @@ class _Lowering:
         self.coefficients: list[int] = []
         self.moments: dict[Formula, None] = {}
         self.known_constant: dict[Formula, bool] = {}
+        self.sums: dict[Formula, int] = {}
+        self.terms: dict[Formula, int] = {}
+        self.settings = {self.variables[key].value for key in model._settings}
 
     def run(self, stop: Formula | None) -> Lowered:
         model = self.model
@@ -105,7 +110,9 @@ class _Lowering:
             species=len(model._counted),
             settings=len(model._settings),
             constants=len(self.constants),
-            channels=channels,
+            sums=tuple(total.substitute(self.variables) for total in self.sums),
+            terms=tuple(self.terms),
+            channels=self.tracking_sums(channels),
             events=events,
             stop=stop,
             moments=tuple(self.moments),
@@ -120,16 +127,28 @@ class _Lowering:
             self.known_constant[formula] = constant
         return self.known_constant[formula]
 
+    def is_sum_of_species(self, formula: Formula) -> bool:
+        distinct = formula.op == "add" and len(formula.names) == len(formula.args)
+        return distinct and all(arg.value in self.model._index for arg in formula.args)
+
+    def changes_of_sum(self, total: Formula) -> dict[int, float]:
+        """The reactions that change a sum of species, and by how much."""
+        members = {self.model._index[key] for key in total.names}
+        touching = sorted({j for i in members for j in self.changed_by[i]})
+        net = {j: sum(n for i, n in self.model._changes[j].items() if i in members) for j in touching}
+        return {j: n for j, n in net.items() if n}
+
     def is_conserved(self, formula: Formula) -> bool:
         """Whether this is a sum of species, such as S + I + R, that nothing ever changes."""
-        index = self.model._index
-        if formula.op != "add" or len(formula.names) != len(formula.args):
-            return False
-        if not all(arg.value in index and arg.value not in self.assigned for arg in formula.args):
-            return False
-        members = {index[arg.value] for arg in formula.args}
-        touching = {j for i in members for j in self.changed_by[i]}
-        return not any(sum(n for i, n in self.model._changes[j].items() if i in members) for j in touching)
+        untouched = self.is_sum_of_species(formula) and formula.names.isdisjoint(self.assigned)
+        return untouched and not self.changes_of_sum(formula)
+
+    def tracking_sums(self, channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+        tracking = list(channels)
+        for total, variable in self.sums.items():
+            for j, change in self.changes_of_sum(total).items():
+                tracking[j] = replace(tracking[j], changes=(*tracking[j].changes, (variable, int(change))))
+        return tuple(tracking)
 
     @cached_property
     def changed_by(self) -> list[list[int]]:
@@ -148,6 +167,8 @@ class _Lowering:
                 return self.constant(node)
             if node.op == "name":
                 return self.variables.get(node.value, node)
+            if len(node.args) >= _LEAST_TRACKED_SUM and self.is_sum_of_species(node):
+                return name(f"v{self.sums.setdefault(node, len(self.variables) + len(self.sums))}")
             repeated = _as_repeated_factor(node)
             return chain("mul", [self.formula(node.args[0])] * len(repeated)) if repeated else None
 
@@ -162,16 +183,33 @@ class _Lowering:
         coefficient = quotient(*([f for f in side if self.is_constant(f)] for side in (above, below)))
         above, below = ([f for f in side if not self.is_constant(f)] for side in (above, below))
         leading = [] if above and coefficient.op == "number" and coefficient.value == 1 else [coefficient]
-        rate = quotient([self.formula(f) for f in leading + above], [self.formula(f) for f in below])
+        top, bottom = [self.formula(f) for f in leading + above], [self.formula(f) for f in below]
+        if any(map(self.is_term, top + bottom)):
+            # One term for all that no reaction changes, so that its bounds are computed only once.
+            term = quotient(*([f for f in side if not self.reads_species(f)] for side in (top, bottom)))
+            top, bottom = [term, *filter(self.reads_species, top)], list(filter(self.reads_species, bottom))
+        rate = quotient(top, bottom)
         plain = not below and len(above) <= _MAX_PLAIN_DEGREE and all(f.value in model._index for f in above)
         if plain and leading:
             self.coefficients.append(self.constants[coefficient])
         return Channel(
             rate=rate,
+            windowed=rate.rewrite(self.name_of_term),
             needs=self.counts(j, model._needs[j]),
             changes=self.counts(j, model._changes[j]),
             plain_factors=tuple(model._index[f.value] for f in above) if plain else None,
         )
+
+    def reads_species(self, lowered: Formula) -> bool:
+        return any(key[0] == "v" and key not in self.settings for key in lowered.names)
+
+    def is_term(self, lowered: Formula) -> bool:
+        return CLOCK in lowered.names and not self.reads_species(lowered)
+
+    def name_of_term(self, lowered: Formula) -> Formula | None:
+        if self.is_term(lowered):
+            return name(f"t{self.terms.setdefault(lowered, len(self.terms))}")
+        return None if CLOCK in lowered.names else lowered
 
     def counts(self, j: int, amounts: dict[int, float]) -> Counts:
         for i, amount in amounts.items():

@@ -71,7 +71,7 @@ class RestPoints:
             return bool(np.isfinite(allowed).all() and (np.abs(slopes) <= allowed).all())
 
     def _drift(self, point: Reals) -> Reals:
-        return self.conserved @ (point - self.start) / self.scale
+        return self.conserved @ ((point - self.start) / self.scale)
 
     def _supports(self) -> list[_Support]:
         size = self.field.size
@@ -101,7 +101,8 @@ class RestPoints:
         return bool(nnls(self.conserved * support, totals)[1] < 1e-9)
 
     def _typical(self, support: _Support) -> Reals:
-        return np.where(support, self.random.uniform(0.1, 1, len(support)) * self.scale, 0.0)
+        counts: Reals = self.random.uniform(0.1, 1, len(support)) * self.scale * support
+        return counts
 
     def _closure(self, support: _Support) -> _Support:
         """Add the species that those present go on to make."""

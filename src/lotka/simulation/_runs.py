@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -36,7 +37,8 @@ class Runs:
 
     Attributes:
         model: The model, with the values used.
-        method: How the runs were made.
+        method: "exact" or "leap".
+        dt: The fixed step of leaping, or None.
         seed: The seed that reproduces them.
         runs: How many there are.
         time: The output times.
@@ -46,6 +48,7 @@ class Runs:
 
     model: Model
     method: str
+    dt: float | None
     seed: int
     runs: int
     time: Reals
@@ -55,9 +58,11 @@ class Runs:
     _record: Record
     _unkept: Tally | None
 
-    def __post_init__(self) -> None:
-        for array in (self.time, self._record.counts, self._record.settings, self._record.ends):
+    @staticmethod
+    def _of(task: Task, runs: int, until: float, stop: str | None, record: Record, unkept: Tally | None) -> Runs:
+        for array in (task.times, record.counts, record.settings, record.ends):
             read_only(array)
+        return Runs(task.model, task.method, task.dt, task.seed, runs, task.times, until, stop, task, record, unkept)
 
     # Over all runs
 
@@ -161,6 +166,8 @@ class Runs:
 
     def path(self, run: int = 0) -> SamplePath:
         """Every event of one run. The run is replayed from its seed, so nothing had to be stored."""
+        if self.method != "exact":
+            raise InputError(f"Leaps pass over single events. For those, simulate with {option('method')} 'exact'.")
         run = whole(run, "run", 0, len(self._kept) - 1)
         return replay(self._task, run, self._record.part(run, 1), self.until)
 
@@ -175,13 +182,26 @@ class Runs:
         import xarray as xr
 
         species = self.model.species
-        run, time = free_label("run", species), free_label("time", species)
-        ends = {free_label(key, species): (run, values) for key, values in self._ends().items()}
-        return xr.Dataset(
-            {key: ((run, time), self[key]) for key in species},
-            coords={run: np.arange(self.kept), time: self.time, **ends},
-            attrs={"model": self.model.name, "method": self.method, "seed": self.seed},
-        )
+        dataset = xr.Dataset(self._dataset_parts(species), self._dataset_axes(species), self._dataset_attributes())
+        return dataset.set_coords([key for key in dataset.data_vars if key not in species])
+
+    def _dataset_parts(self, taken: Sequence[str]) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
+        run, time = self._dataset_axes(taken)
+        series = {key: ((run, time), self._record.over_time(self._task, key)) for key in self.model.species}
+        ends = self._ends() if self.kept else {}
+        return {**series, **{free_label(key, taken): ((run,), values) for key, values in ends.items()}}
+
+    def _dataset_axes(self, taken: Sequence[str]) -> dict[str, NDArray[Any]]:
+        return {free_label("run", taken): np.arange(self.kept), free_label("time", taken): self.time}
+
+    def _dataset_attributes(self) -> dict[str, Any]:
+        return {"model": self.model.name, "method": self.method, "seed": self.seed}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file (`.nc`) that `read_runs` and xarray open."""
+        from lotka.simulation._storage import write_runs
+
+        write_runs(self, path)
 
     def to_frame(self, table: str = "runs") -> pd.DataFrame:
         """One of five tables.
@@ -200,11 +220,13 @@ class Runs:
         stop = {} if self.stop is None else {"stop_time": self.stop_time}
         return {"outcome": self.outcome, "end_time": self.end_time, **stop, "events": self.events}
 
+    def _size_text(self) -> str:
+        steps = {"exact": "", "leap": " with adaptive steps" if self.dt is None else f" with dt = {self.dt:g}"}
+        kind = counted(self.runs, f"{self.method} run")
+        return f"{kind}{steps[self.method]} to time {number(self.until)}, seed {self.seed}"
+
     def __repr__(self) -> str:
-        head = (
-            f"{self.model.name}: {counted(self.runs, self.method + ' run')} to time {number(self.until)}, "
-            f"seed {self.seed} ({counted(self.total_events, 'event')})"
-        )
+        head = f"{self.model.name}: {self._size_text()} ({counted(self.total_events, 'event')})"
         return "\n".join([head, "", self._final_table(), "", *self._endings()])
 
     def _final_table(self) -> str:
@@ -245,4 +267,5 @@ class Runs:
             caution = " They are censored: the mean time leaves them out." if self.stopped else ""
             lines.append(f"{percent(self.censored)} were still going at time {number(self.until)}.{caution}")
         sample = f" The range is from the first {self.kept:,} runs." if 20 <= self.kept < self.runs else ""
-        return [*lines, f"± is one standard error.{sample}"]
+        bias = "" if self.method == "exact" else " It leaves out the bias of leaping."
+        return [*lines, f"± is one standard error.{bias}{sample}"]

@@ -1,34 +1,50 @@
 """`simulate`: check the request, then make the runs."""
 
+from __future__ import annotations
+
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lotka._checks import choice, real, whole
-from lotka._errors import InputError, SimulationError
+from lotka._checks import choice, positive, real, whole
+from lotka._errors import InputError, SimulationError, warn
 from lotka._wording import option
 from lotka.model._load import as_model
 from lotka.model._model import Model
-from lotka.simulation._block import Watcher
-from lotka.simulation._ensemble import available_cores, record_runs, tally_runs
+from lotka.simulation._block import END_OF_TIME, Watcher
+from lotka.simulation._cluster import workers_for
+from lotka.simulation._ensemble import make_runs
 from lotka.simulation._room import require_room
 from lotka.simulation._runs import Runs
+from lotka.simulation._scan import Scan, checked_values, combinations
 from lotka.simulation._task import Task
 from lotka.simulation._times import evenly, output_times, point_count, round_up
 from lotka.simulation._triggers import warn_of_missed_events
+from lotka.simulation._workers import Workers
+
+if TYPE_CHECKING:
+    from lotka.simulation._curve import Curve
 
 MAX_RUNS = 10**10
-MAX_THREADS = 1024
 DEFAULT_MAX_EVENTS = 100_000_000
+_MOST_STRAIN = 0.05
+_Source = Model | str | os.PathLike[str]
 
 
-def simulate(
-    model: Model | str | os.PathLike[str],
+@overload
+def simulate(model: _Source, *, method: Literal["ode"], **options: Any) -> Curve: ...
+@overload
+def simulate(model: _Source, *, scan: Mapping[str, ArrayLike], **options: Any) -> Scan: ...
+@overload
+def simulate(model: _Source, **options: Any) -> Runs: ...
+def simulate(  # type: ignore[misc]
+    model: _Source,
     *,
     until: float | None = None,
     points: int | None = None,
@@ -36,12 +52,16 @@ def simulate(
     runs: int = 1,
     seed: int | None = None,
     method: str = "exact",
+    dt: float | None = None,
     stop: str | None = None,
+    scan: Mapping[str, ArrayLike] | None = None,
     keep: int | None = None,
     threads: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
     max_events: int = DEFAULT_MAX_EVENTS,
     progress: Callable[[float], None] | None = None,
-) -> Runs:
+) -> Runs | Scan | Curve:
     """Simulate random runs of a model.
 
     Args:
@@ -51,25 +71,39 @@ def simulate(
         points: The number of evenly spaced output times from 0 to `until` (default 101).
         times: The output times themselves, in place of `points`.
         runs: How many runs to make.
-        seed: Run k of a seed is the same whatever the number of runs or threads. If None, a seed is
-            drawn, and reported in the result.
-        method: "exact", Gillespie's direct method.
+        seed: Run k of a seed is the same whatever the number of runs, threads or workers. If None, a
+            seed is drawn, and reported in the result.
+        method: "exact"; "leap", which approximates and suits millions of individuals; or "ode", which
+            returns the `Curve` of `solve_ode`.
+        dt: The fixed step of leaping. Without it, leaps adapt their length.
         stop: A condition, such as "I == 0", that ends a run.
+        scan: Values for parameters or start values. The result is then a `Scan`, with `runs` runs for
+            every combination.
         keep: Keep only this many runs in full, and statistics of the rest. The default keeps all.
         threads: How many threads to use. The default is one for each core.
-        max_events: The most events that one run may take; more is an error.
+        executor: A Dask client or a `concurrent.futures` executor to do the work.
+        scheduler: The address of a Dask scheduler to join.
+        max_events: The most events, or leaps, that one run may take; more is an error.
         progress: Called now and then with the share of the work that is done.
 
     Raises:
         InputError: An argument is invalid, or the result would not fit in memory.
         ModelError: The model cannot be simulated, for instance because a count is not whole.
-        SimulationError: A rate became invalid, or a run passed `max_events`.
+        SimulationError: A rate became invalid, a run passed `max_events`, or the executor failed.
     """
     model = as_model(model)
-    method = choice(method, "method", ("exact",))
+    method = choice(method, "method", ("exact", "leap", "ode"))
+    if dt is not None and method != "leap":
+        raise InputError(f"{option('dt')} is the step of leaping. Add {option('method')} 'leap', or leave it out.")
+    if method == "ode":
+        from lotka.simulation._ode import solve_ode
+
+        if scan is not None:
+            raise InputError(f"{option('scan')} is for random runs. Solve the ODE once for each value instead.")
+        return solve_ode(model, until=until, points=points, times=times, stop=stop)
+
     runs = whole(runs, "runs", 1, MAX_RUNS)
     kept = runs if keep is None else min(runs, whole(keep, "keep", 0, MAX_RUNS))
-    threads = available_cores() if threads is None else whole(threads, "threads", 1, MAX_THREADS)
     open_ended = times is None and (real(until) == math.inf or (until is None and stop is not None))
     grid, span = (evenly(1.0, point_count(points)), math.inf) if open_ended else output_times(until, points, times)
     task = Task(
@@ -79,30 +113,17 @@ def simulate(
         until=span,
         seed=_checked_seed(seed),
         max_events=whole(max_events, "max_events", 1, 10**15),
+        method=method,
+        dt=None if dt is None else positive(dt, "dt"),
     )
-    require_room(
-        max(kept, 4 * threads) * task.run_bytes,
-        f"Keeping {kept:,} runs at {len(grid):,} times",
-        f"Ask for fewer {option('points')}, or {option('keep')} fewer runs and get statistics of all.",
-    )
-    warn_of_missed_events(model)
-
-    def watcher(done_before: int) -> Watcher | None:
-        total = runs * (1 + open_ended)
-        return progress and (lambda done: progress((done_before + done) / total))
-
-    if open_ended:
-        # The output times depend on the longest run. Runs repeat exactly, so look ahead for it.
-        last_end = tally_runs(replace(task, times=np.empty(0)), range(runs), threads, watcher(0)).last_end
-        if not last_end < 1e300:
-            raise SimulationError(f"Some runs never end. Give them an end with {option('until')}.")
-        span = round_up(last_end)
-        task = replace(task, times=evenly(span, len(grid)))
-    record = record_runs(task, kept, threads, watcher(runs * open_ended))
-    unkept = None
-    if kept < runs:
-        unkept = tally_runs(task, range(kept, runs), threads, watcher(runs * open_ended + kept))
-    return Runs(model, method, task.seed, runs, task.times, span, stop, task, record, unkept)
+    values = None if scan is None else checked_values(scan)
+    tasks = [task] if values is None else [replace(task, model=model.with_values(v)) for v in combinations(values)]
+    _check_before_starting(tasks, kept)
+    with workers_for(threads, executor, scheduler) as workers:
+        results = _run(tasks, runs, kept, stop, workers, progress)
+    if task.dt is not None:
+        _warn_of_long_steps(task.dt, results)
+    return results[0] if values is None else Scan(model, values, tuple(results))
 
 
 def _checked_seed(seed: object) -> int:
@@ -112,3 +133,59 @@ def _checked_seed(seed: object) -> int:
     if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**128:
         raise InputError(f"{option('seed')} must be a whole number from 0 to 2^128 - 1, not {seed!r}.")
     return int(seed)
+
+
+def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
+    first = tasks[0]
+    require_room(
+        len(tasks) * (kept + 4) * first.run_bytes,  # the statistics take the room of a few runs
+        f"Keeping {len(tasks) * kept:,} runs at {len(first.times):,} times",
+        f"Ask for fewer {option('points')}, or {option('keep')} fewer runs and get statistics of all.",
+    )
+    if first.dt is not None and first.stop is None and first.max_events < first.until / first.dt < math.inf:
+        raise InputError(
+            f"Steps of {first.dt:g} to time {first.until:g} are more than the budget of {first.max_events:,}. "
+            f"Take a longer {option('dt')}, or raise {option('max_events')}."
+        )
+    for task in tasks:
+        task.check()
+    warn_of_missed_events(first.model)
+
+
+def _run(
+    tasks: Sequence[Task],
+    runs: int,
+    kept: int,
+    stop: str | None,
+    workers: Workers,
+    progress: Callable[[float], None] | None,
+) -> list[Runs]:
+    span, work = tasks[0].until, runs * len(tasks)
+    passes = 1 + math.isinf(span)
+
+    def watcher(done_before: int) -> Watcher | None:
+        return None if progress is None else lambda done: progress((done_before + done) / (passes * work))
+
+    if math.isinf(span):
+        # The output times depend on the longest run. Runs repeat exactly, so look ahead for it.
+        ahead = make_runs([replace(task, times=np.empty(0)) for task in tasks], runs, 0, workers, watcher(0))
+        last_end = max(tally.last_end for _, tally in ahead if tally is not None)
+        if last_end >= END_OF_TIME:
+            raise SimulationError(f"Some runs never end. Give them an end with {option('until')}.")
+        span = round_up(last_end)
+        times = evenly(span, len(tasks[0].times))
+        tasks = [replace(task, times=times) for task in tasks]
+    made = make_runs(tasks, runs, kept, workers, watcher((passes - 1) * work))
+    if progress is not None:
+        progress(1.0)
+    return [Runs._of(task, runs, span, stop, *parts) for task, parts in zip(tasks, made, strict=True)]
+
+
+def _warn_of_long_steps(dt: float, results: Sequence[Runs]) -> None:
+    strain = max(result._tally.strain / result.runs for result in results)
+    if strain > _MOST_STRAIN:
+        warn(
+            f"With dt = {dt:g}, a step turns over about {strain:.0%} of a species or of a rate, so the result is "
+            f"biased. Try {option('dt')} {dt * _MOST_STRAIN / strain / 2:.1g} or less, or leave it out for "
+            "adaptive steps."
+        )

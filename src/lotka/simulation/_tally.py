@@ -57,6 +57,7 @@ class Tally:
     outcomes: NDArray[np.int64]  # how many runs had each `Outcome`
     events: int
     last_end: float
+    strain: float  # summed over the runs
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(
@@ -66,6 +67,7 @@ class Tally:
             self.outcomes + other.outcomes,
             self.events + other.events,
             max(self.last_end, other.last_end),
+            self.strain + other.strain,
         )
 
 
@@ -89,4 +91,5 @@ def _tally_piece(task: Task, record: Record) -> Tally:
         outcomes=np.bincount(outcome, minlength=len(Outcome)),
         events=int(record.end("events").sum()),
         last_end=float(record.end("time").max(initial=0)),
+        strain=float(record.end("strain").sum()),
     )

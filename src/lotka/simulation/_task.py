@@ -33,6 +33,8 @@ class Task:
     until: float
     seed: int
     max_events: int
+    method: str
+    dt: float | None
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -51,6 +53,11 @@ class Task:
 
     @cached_property
     def start(self) -> Reals:
+        return np.array([self.model._initial[key] for key in self.model._variables], dtype=float)
+
+    def check(self) -> None:
+        """Refuse what random runs cannot do, before any work is handed out."""
+        _ = self.lowered
         model = self.model
         for species in model._counted:
             count = model._initial[species]
@@ -59,7 +66,6 @@ class Task:
                     f"{model.name}: '{species}' starts at {count:.15g}, but random runs count individuals. "
                     f"Give it a whole number up to {MAX_COUNT:.3g}, or solve the ODE."
                 )
-        return np.array([model._initial[key] for key in model._variables], dtype=float)
 
     @cached_property
     def keys(self) -> list[int]:
@@ -89,6 +95,9 @@ class Record:
             np.empty((runs, points, len(model._settings))),
             np.empty((runs, len(END_FIELDS) + len(model._variables))),
         )
+
+    def fill(self, other: Record) -> None:
+        self.counts[:], self.settings[:], self.ends[:] = other.counts, other.settings, other.ends
 
     def __len__(self) -> int:
         return len(self.ends)

@@ -24,7 +24,9 @@ def output_times(until: float | None, points: int | None, times: ArrayLike | Non
         return evenly(end, point_count(points)), end
     if points is not None:
         raise InputError(f"Give {option('points')} or {option('times')}, not both.")
-    given = _as_times(times)
+    given = as_numbers(times, option("times"), MAX_POINTS)
+    if given[0] < 0 or not (np.diff(given) > 0).all():
+        raise InputError(f"{option('times')} must increase from 0 or later. Sort them, and drop repeats.")
     end = float(given[-1]) if until is None else positive(until, "until")
     if end < given[-1]:
         raise InputError(f"{option('times')} reaches {given[-1]:g}, past {option('until')} = {end:g}. Drop one.")
@@ -50,15 +52,12 @@ def round_up(time: float) -> float:
     return next(candidate for candidate in candidates if candidate > time)
 
 
-def _as_times(times: Any) -> Reals:
+def as_numbers(values: Any, what: str, most: int) -> Reals:
+    """A user's list of finite numbers, as a new array."""
     try:
-        given = np.array(times, ndmin=1)
-        numeric = given.dtype.kind in "iuf"
+        given = np.array(values, ndmin=1) if not isinstance(values, range) or len(values) <= most else np.empty(0)
     except ValueError:
-        numeric = False
-    if not numeric or given.ndim != 1 or not 1 <= given.size <= MAX_POINTS:
-        raise InputError(f"{option('times')} must be a list of 1 to {MAX_POINTS:,} numbers.")
-    given = given.astype(float)
-    if not (np.isfinite(given).all() and given[0] >= 0 and (np.diff(given) > 0).all()):
-        raise InputError(f"{option('times')} must be finite, increasing and not negative. Sort them first.")
-    return given
+        given = np.empty(0)
+    if given.dtype.kind not in "iuf" or given.ndim != 1 or not 1 <= given.size <= most or not np.isfinite(given).all():
+        raise InputError(f"{what} must be a list of 1 to {most:,} finite numbers.")
+    return given.astype(float)

@@ -10,7 +10,9 @@ from lotka._wording import listing, option
 from lotka.model._model import Model
 from lotka.simulation._equilibria import Equilibria
 from lotka.simulation._runs import Runs
+from lotka.simulation._scan import Scan
 from lotka.views._over_time import plot_over_time
+from lotka.views._scans import plot_scan
 from lotka.views._state_space import plot_equilibria, plot_phase, plot_ternary
 from lotka.views._stop_times import plot_stop_times
 from lotka.views._style import COLOURS, FIGURE
@@ -23,7 +25,7 @@ _DEFAULT_PATHS = {"time": 10, "phase": 5, "ternary": 5}
 
 
 def plot(
-    result: Trajectory | Equilibria,
+    result: Trajectory | Scan | Equilibria,
     *,
     ax: Axes | None = None,
     kind: str | None = None,
@@ -38,7 +40,8 @@ def plot(
         result: Any result of lotka.
         ax: Where to draw. The default is a new figure.
         kind: For runs and curves: "time" (the default), "phase" (two species), "ternary" (three, as
-            shares) or "stop-times" (a histogram).
+            shares) or "stop-times" (a histogram). For a scan: "stop-times" (their mean against the
+            scanned value; the default if there is a stop condition) or "time" (the mean final counts).
         species: What to show: species, or formulas such as "I/N". The default is the first species.
         log: Use a logarithmic scale.
         paths: How many sample paths to draw.
@@ -48,6 +51,14 @@ def plot(
         shown = _equilibrium_axes(result.model, species)
         ax = _axes(ax)
         plot_equilibria(ax, result, shown)
+        return ax
+    if isinstance(result, Scan):
+        kind = checked_kind(kind or ("stop-times" if result._points[0].stop and species is None else "time"), log)
+        if kind in _DIMENSIONS:
+            raise InputError(f"A scan has no {kind} plot. Take the runs of one combination with .at(...).")
+        shown = quantities(result.model, kind, species)
+        ax = _axes(ax)
+        plot_scan(ax, result, shown if kind == "time" else None, log)
         return ax
     if not isinstance(result, Trajectory):
         raise InputError(f"plot takes a result of lotka, such as that of simulate, not a {type(result).__name__}.")

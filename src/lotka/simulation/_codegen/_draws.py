@@ -28,7 +28,7 @@ class Draws:
     def refill(self) -> None:
         code, memory = self.code, self.memory
         group = min(memory.width, _STREAMS_AT_ONCE)
-        for g in code.span(0, code.converted(memory.width // group, INT)):
+        for g in code.each(memory.width // group):
             homes = [memory.rows(key).cell(g * group, lanes_of(INT, group)) for key in STREAM]
             stream = [code.variable(home.get()) for home in homes]
             for row in code.span(0, BATCH):
@@ -37,6 +37,6 @@ class Draws:
                     memory.rows(key).cell(place, lanes_of(REAL, group)).set(uniform(stream))
             for home, word in zip(homes, stream, strict=True):
                 home.set(word.get())
-        for k in code.span(0, code.converted(BATCH * memory.width // _LOGARITHMS_AT_ONCE, INT)):
+        for k in code.each(BATCH * memory.width // _LOGARITHMS_AT_ONCE):
             cell = memory.rows("logarithms").cell(k * _LOGARITHMS_AT_ONCE, lanes_of(REAL, _LOGARITHMS_AT_ONCE))
             cell.set(logarithm(cell.get()))

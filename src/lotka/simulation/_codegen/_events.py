@@ -67,9 +67,8 @@ class Events:
                 fired.add(1)
                 with code.when(fired.get() > MAX_CASCADE, likely=False):
                     lane.fail(Status.EVENT_LOOP, first_due)
-                for e in range(len(self.program.events)):
-                    with code.when(first_due.equals(e)):
-                        self._fire(lane, e)
+                for e in code.switch(first_due, len(self.program.events)):
+                    self._fire(lane, e)
         if self.program.stop is not None:
             with code.when(lane.evaluator(clock).truth(self.program.stop)):
                 lane["outcome"].set(Outcome.STOPPED)

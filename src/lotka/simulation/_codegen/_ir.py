@@ -232,8 +232,25 @@ class Code:
         self.builder.branch(top)
         self.builder.position_at_end(after)
 
+    def switch(self, selector: Value, cases: int) -> Iterator[int]:
+        """`for k in code.switch(selector, n)` emits the body once for each value of `selector`."""
+        blocks = [self.function.append_basic_block() for _ in range(cases)]
+        after = self.function.append_basic_block()
+        jump = self.builder.switch(selector.raw, blocks[-1] if blocks else after)
+        for k, block in enumerate(blocks):
+            if k < cases - 1:
+                jump.add_case(k, block)
+            self.builder.position_at_end(block)
+            yield k
+            self.builder.branch(after)
+        self.builder.position_at_end(after)
+
+    def each(self, count: int) -> Iterator[Value]:
+        """Like `span` from 0, but always a loop."""
+        return self.span(0, self.converted(count, INT))
+
     def span(self, first: Value | int, end: Value | int) -> Iterator[Value]:
-        """`for i in code.span(a, b)` emits a counting loop, or a few copies of the body."""
+        """`for i in code.span(a, b)` emits a counting loop, or, between plain numbers, a few copies."""
         if isinstance(first, int) and isinstance(end, int) and end - first <= _MOST_UNROLLED:
             yield from (self.converted(i, INT) for i in range(first, end))
             return

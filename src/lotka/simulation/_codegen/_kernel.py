@@ -10,19 +10,21 @@ until every run has finished, or it is time to report back:
 """
 
 import math
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 from lotka.model._formula import CLOCK
-from lotka.simulation._codegen._direct import Direct
 from lotka.simulation._codegen._events import Events
 from lotka.simulation._codegen._ir import INT, POINTER, Code, Value
 from lotka.simulation._codegen._jit import compile_function
 from lotka.simulation._codegen._memory import STREAM, Lane, Layout, Memory, Outcome, Status
-from lotka.simulation._codegen._method import Spec
+from lotka.simulation._codegen._method import Method, Spec
 from lotka.simulation._codegen._random import seed_stream
 from lotka.simulation._codegen._recording import record_before, record_end, record_trace
 
@@ -33,13 +35,44 @@ class Kernel:
 
     call: Any
     layout: Layout
+    tables: NDArray[np.int64]
+
+
+_LOCK = threading.Lock()
+
+
+def compile_kernel(spec: Spec) -> Kernel:
+    with _LOCK:  # threads that start together must not all compile the same kernel
+        return _compile(spec)
 
 
 @lru_cache(maxsize=64)
-def compile_kernel(spec: Spec) -> Kernel:
+def _compile(spec: Spec) -> Kernel:
     emitter = _KernelEmitter(spec)
     emitter.emit()
-    return Kernel(compile_function(emitter.code.module, "kernel", pointers=2), emitter.memory.layout)
+    layout = emitter.memory.layout
+    return Kernel(
+        compile_function(emitter.code.module, "kernel", pointers=2), layout, np.array(layout.tables, np.int64)
+    )
+
+
+def _method(spec: Spec) -> type[Method]:
+    """Imported on demand, because start-up time matters most to the smallest models."""
+    if spec.method == "direct":
+        from lotka.simulation._codegen._direct import Direct
+
+        return Direct
+    if spec.method == "tree":
+        from lotka.simulation._codegen._tree import Tree
+
+        return Tree
+    if spec.method == "fixed leap":
+        from lotka.simulation._codegen._fixed_leap import FixedLeap
+
+        return FixedLeap
+    from lotka.simulation._codegen._adaptive_leap import AdaptiveLeap
+
+    return AdaptiveLeap
 
 
 class _KernelEmitter:
@@ -49,7 +82,7 @@ class _KernelEmitter:
         for argument in self.code.function.args:
             argument.add_attribute("noalias")
         self.memory = Memory(self.code, Layout(self.program), spec.width)
-        self.method = Direct(spec, self.memory)
+        self.method = _method(spec)(spec, self.memory)
         self.events = Events(self.program, self.memory.layout, self._after_event)
 
     def emit(self) -> None:
@@ -91,7 +124,8 @@ class _KernelEmitter:
             leave_if(lane["outcome"].get().equals(Outcome.GOING))
             self._finish(lane)
             job("live").set(job("live").get() ^ bit)
-        self._plan(lane)
+        with code.when(has_run(), likely=True):
+            self._plan(lane)
 
     def _begin(self, lane: Lane) -> None:
         job, start = self.memory.job, self.memory.array("start")
@@ -99,19 +133,25 @@ class _KernelEmitter:
         job("taken").set(run + 1)
         keys = [job(f"key{i}").get() for i in range(len(STREAM))]
         seed_stream([lane[key] for key in STREAM], keys, job("first").get() + run)
-        for i in self.code.span(0, len(self.program.variables)):
+        for i in self.code.span(0, self.program.species + self.program.settings):
             lane["v0", i].set(start[i].get())
         lane["run"].set(run)
         lane["begun"].set(job("step").get())
-        for key in (CLOCK, "point", "idle_steps", "outcome"):
+        for key in (CLOCK, "point", "idle_steps", "extra_events", "strain", "outcome"):
             lane[key].set(0)
         self.events.reset(lane)
-        if self.spec.trace:
-            record_trace(self.program, lane, -1)
+        self._after_setting_state(lane, -1)
 
     def _after_event(self, lane: Lane, e: int) -> None:
+        self._after_setting_state(lane, len(self.program.channels) + e)
+
+    def _after_setting_state(self, lane: Lane, cause: int) -> None:
+        evaluator, first = lane.evaluator(), self.program.species + self.program.settings
+        for variable, total in zip(self.program.variables[first:], self.program.sums, strict=True):
+            lane[variable].set(evaluator.real(total))
+        lane["changed"].set(1)
         if self.spec.trace:
-            record_trace(self.program, lane, len(self.program.channels) + e)
+            record_trace(self.program, lane, cause)
 
     def _finish(self, lane: Lane) -> None:
         """The last state holds at all remaining output times."""
@@ -121,7 +161,8 @@ class _KernelEmitter:
 
     def _plan(self, lane: Lane) -> None:
         code, moment = self.code, self.events.next_moment(lane)
-        horizon = code.lesser(moment, self.memory.job("until").get())
+        horizon = self.method.prepare(lane, code.lesser(moment, self.memory.job("until").get()))
+        lane["changed"].set(0)
         lane["moment"].set(moment)
         lane["horizon"].set(horizon)
         lane["deadline"].set(code.lesser(self.memory.array("times")[lane["point"].get()].get(), horizon))

@@ -10,6 +10,7 @@ from enum import IntEnum
 
 from lotka.model._formula import CLOCK
 from lotka.simulation._codegen._formulas import Evaluator
+from lotka.simulation._codegen._intervals import Interval
 from lotka.simulation._codegen._ir import INT, POINTER, REAL, Array, Cell, Code, Value, lanes_of
 from lotka.simulation._program import Program
 
@@ -22,6 +23,7 @@ class Status(IntEnum):
     INVALID_RATE = 2
     INVALID_ASSIGNMENT = 3
     EVENT_LOOP = 4
+    OVERFLOW = 5
 
 
 class Outcome(IntEnum):
@@ -34,7 +36,7 @@ class Outcome(IntEnum):
 
 
 # What is noted at the end of each run, before the values of its variables.
-END_FIELDS = ("outcome", "time", "events", "idle_steps")
+END_FIELDS = ("outcome", "time", "events", "steps", "idle_steps", "strain")
 
 _INTEGERS = (
     *("key0", "key1", "key2", "key3"),  # from the seed
@@ -51,8 +53,9 @@ _INTEGERS = (
     "traced",  # rows of the trace so far, whether or not they fitted
     "trace_rows",
 )
-_REALS = ("until",)
+_REALS = ("until", "dt")
 _ARRAYS = {
+    "tables": INT,  # see `Layout.table`
     "start": REAL,  # variables
     "times": REAL,  # points, and then infinity
     "counts": INT,  # runs × points × species
@@ -77,11 +80,15 @@ _INTEGER_ROWS = (
     "run",  # within the block
     "point",  # the next output to record
     "begun",  # the step at which the run began
-    "idle_steps",  # steps in which no reaction fired
     "outcome",
+    "changed",  # whether the state was set, by the start or an event, since the method last looked
+    "last",  # the reaction that fired last, or -1
 )
 _REAL_ROWS = (
     CLOCK,
+    "idle_steps",  # steps in which no reaction fired
+    "extra_events",  # how many more reactions leaps have fired than they took steps
+    "strain",  # how much of a species a fixed step turns over
     "horizon",  # no reaction may fire after this: the end, or a moment at which a trigger may change
     "moment",  # the next such moment, even if it lies after the end
     "deadline",  # the horizon, or the next output time if that comes first
@@ -89,14 +96,28 @@ _REAL_ROWS = (
 
 
 class Layout:
-    """Names the rows of the workspace. Rows that are named together are consecutive."""
+    """Names the rows of the workspace. Rows that are named together are consecutive.
+
+    The rows "low" and "high" mirror those of the variables, constants and terms, and hold their bounds.
+    """
 
     def __init__(self, program: Program) -> None:
         self.row: dict[str, int] = {}
         self.rows = 0
+        self.tables: list[int] = []
         self.add(program.variables)
         self.add(f"c{k}" for k in range(program.constants))
+        self.add(f"t{k}" for k in range(len(program.terms)))
+        operands = self.rows
+        self.reserve("low", operands)
+        self.reserve("high", operands)
         self.add(_INTEGER_ROWS + _REAL_ROWS)
+
+    def table(self, entries: Iterable[int]) -> int:
+        """Store whole numbers that describe the model. Returns where they begin in `Job.tables`."""
+        start = len(self.tables)
+        self.tables.extend(entries)
+        return start
 
     def add(self, names: Iterable[str]) -> None:
         for key in names:
@@ -119,6 +140,9 @@ class Memory:
 
     def array(self, key: str) -> Array:
         return Array(self.code, self._job.cell(_POSITION[key], POINTER).get().raw, _ARRAYS[key])
+
+    def table(self, start: int) -> Array:
+        return self.array("tables").shifted(start)
 
     def rows(self, key: str) -> Array:
         """The workspace from the start of a row on."""
@@ -146,6 +170,13 @@ class Lane:
     def evaluator(self, clock: Value | None = None) -> Evaluator:
         """Evaluates formulas in the lane's present state, at its own time unless told another."""
         return Evaluator(self.code, lambda key: clock if key == CLOCK and clock is not None else self[key].get())
+
+    def bounds(self, row: Value | int) -> Interval:
+        return Interval(self["low", row].get(), self["high", row].get())
+
+    def set_bounds(self, row: Value | int, bounds: Interval) -> None:
+        self["low", row].set(bounds.low)
+        self["high", row].set(bounds.high)
 
     def fail(self, status: Status, detail: Value | int = 0) -> None:
         self.memory.job("lane").set(self.index)

@@ -27,11 +27,14 @@ def record_before(program: Program, lane: Lane, limit: Operand, state: str = "v0
 def record_end(program: Program, lane: Lane) -> None:
     memory, variables = lane.memory, program.species + program.settings
     idle = lane["idle_steps"].get()
+    steps = (memory.job("step").get() - lane["begun"].get()).to_real() - idle
     fields = {
         "outcome": lane["outcome"].get().to_real(),
         "time": lane[CLOCK].get(),
-        "events": (memory.job("step").get() - lane["begun"].get() - idle).to_real(),
-        "idle_steps": idle.to_real(),
+        "events": steps + lane["extra_events"].get(),
+        "steps": steps,
+        "idle_steps": idle,
+        "strain": lane["strain"].get(),
     }
     row = memory.array("ends").shifted(lane["run"].get() * (len(END_FIELDS) + variables))
     for place, key in enumerate(END_FIELDS):

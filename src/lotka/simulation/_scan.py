@@ -1,0 +1,182 @@
+"""The result of `simulate` over a range of parameter values."""
+
+from __future__ import annotations
+
+import math
+import os
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotka._checks import real
+from lotka._errors import InputError
+from lotka._wording import counted, listing, number, option, table, with_error
+from lotka.model._model import Model
+from lotka.simulation._labels import free_label, read_only
+from lotka.simulation._room import require_room
+from lotka.simulation._runs import Runs
+from lotka.simulation._times import Reals, as_numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+MAX_COMBINATIONS = 100_000
+
+
+def checked_values(scan: Mapping[str, ArrayLike]) -> dict[str, Reals]:
+    if not isinstance(scan, Mapping) or not scan:
+        raise InputError(f"{option('scan')} maps names to their values, as in {{'beta': [0.2, 0.3]}}.")
+    values = {}
+    for key, given in scan.items():
+        numbers = as_numbers(given, f"The scan of '{key}'", MAX_COMBINATIONS)
+        if len(set(numbers)) < len(numbers):
+            raise InputError(f"The scan of '{key}' holds a value twice. Give each once.")
+        values[unicodedata.normalize("NFKC", str(key))] = read_only(numbers)
+    if (count := math.prod(map(len, values.values()))) > MAX_COMBINATIONS:
+        raise InputError(f"The scan has {count:,} combinations, and the limit is {MAX_COMBINATIONS:,}. Use fewer.")
+    return values
+
+
+def combinations(values: Mapping[str, Reals]) -> list[dict[str, float]]:
+    """Every combination of the values, the last name varying fastest."""
+    return [dict(zip(values, map(float, each), strict=True)) for each in product(*values.values())]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """Runs for every combination of some values. Its arrays are those of `Runs`, with a leading
+    axis for each scanned name.
+
+    All combinations share the seed, so each equals the `simulate` of its own model. They are
+    therefore not independent of each other, which steadies comparisons between them.
+
+    Attributes:
+        model: The model before the scanned values were set.
+        values: The values of each scanned name.
+    """
+
+    model: Model
+    values: Mapping[str, Reals]
+    _points: tuple[Runs, ...]
+
+    @property
+    def seed(self) -> int:
+        return self._points[0].seed
+
+    @property
+    def time(self) -> Reals:
+        return self._points[0].time
+
+    def at(self, values: Mapping[str, float] | None = None, /, **more: float) -> Runs:
+        """The runs for one combination: `scan.at(beta=0.3)`."""
+        given = {**(values or {}), **more}
+        if given.keys() != self.values.keys():
+            raise InputError(f"Give one value for each scanned name: {listing(self.values)}.")
+        place = 0
+        for key, options in self.values.items():
+            nearest = int(np.abs(options - real(given[key])).argmin())
+            if not math.isclose(options[nearest], real(given[key]), rel_tol=1e-9):
+                raise InputError(f"{key} = {given[key]!r} was not scanned. It took {listing(map(number, options))}.")
+            place = place * len(options) + nearest
+        return self._points[place]
+
+    def _gather(self, of: Callable[[Runs], Any]) -> NDArray[Any]:
+        stacked = np.array([of(point) for point in self._points])
+        return stacked.reshape(*map(len, self.values.values()), *stacked.shape[1:])
+
+    def __getitem__(self, quantity: str) -> NDArray[Any]:
+        return self._gather(lambda runs: runs[quantity])
+
+    @property
+    def mean(self) -> Mapping[str, Reals]:
+        return dict(
+            zip(self.model.species, np.moveaxis(self._gather(lambda r: r._tally.values.mean), -1, 0), strict=True)
+        )
+
+    @property
+    def sd(self) -> Mapping[str, Reals]:
+        return dict(
+            zip(self.model.species, np.moveaxis(self._gather(lambda r: r._tally.values.sd), -1, 0), strict=True)
+        )
+
+    @property
+    def stopped(self) -> Reals:
+        return self._gather(lambda runs: runs.stopped)
+
+    @property
+    def absorbed(self) -> Reals:
+        return self._gather(lambda runs: runs.absorbed)
+
+    @property
+    def censored(self) -> Reals:
+        return self._gather(lambda runs: runs.censored)
+
+    @property
+    def mean_stop_time(self) -> Reals:
+        return self._gather(lambda runs: runs.mean_stop_time)
+
+    @property
+    def mean_stop_time_error(self) -> Reals:
+        return self._gather(lambda runs: runs.mean_stop_time_error)
+
+    def _labels(self) -> list[str]:
+        """A scanned start value is labelled `S_start`, because `S` is the species over time."""
+        species = self.model.species
+        return [free_label(f"{key}_start", self.model._initial) if key in species else key for key in self.values]
+
+    def to_xarray(self) -> xr.Dataset:
+        """That of `Runs`, with a labelled dimension for each scanned name."""
+        import xarray as xr
+
+        size = sum(point.kept * point._task.run_bytes for point in self._points)
+        require_room(size, "A dataset of all kept runs", f"Lower {option('keep')}, or take one combination.")
+        taken = [*self.model.species, *self._labels()]
+        first, parts = self._points[0], [point._dataset_parts(taken) for point in self._points]
+        shape = tuple(map(len, self.values.values()))
+        stacked = {
+            key: ((*self._labels(), *dims), np.array([part[key][1] for part in parts]).reshape(shape + values.shape))
+            for key, (dims, values) in parts[0].items()
+        }
+        axes = dict(zip(self._labels(), self.values.values(), strict=True)) | first._dataset_axes(taken)
+        dataset = xr.Dataset(stacked, axes, first._dataset_attributes())
+        return dataset.set_coords([key for key in stacked if key not in self.model.species])
+
+    def to_frame(self, table: str = "runs") -> pd.DataFrame:
+        """A table of `Runs.to_frame`, with a leading column for each scanned name."""
+        import pandas as pd
+
+        frames: list[pd.DataFrame] = []
+        for values, point in zip(combinations(self.values), self._points, strict=True):
+            frame = point.to_frame(table)
+            for place, (label, value) in enumerate(zip(self._labels(), values.values(), strict=True)):
+                frame.insert(place, free_label(label, frame.columns), value)
+            if not frames:
+                require_room(16 * frame.size * len(self._points), "The table", "Ask for fewer runs or values.")
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file (`.nc`) that `read_runs` and xarray open."""
+        from lotka.simulation._storage import write_runs
+
+        write_runs(self, path)
+
+    def __repr__(self) -> str:
+        first, species = self._points[0], self.model.species[:4]
+        stops = first.stop is not None
+        header = [*self.values, *(["stopped", "mean stop time"] * stops), *(f"mean final {key}" for key in species)]
+        rows = []
+        for values, runs in zip(combinations(self.values), self._points, strict=True):
+            final, root = runs._tally.final, math.sqrt(runs.runs)
+            stop = [f"{runs.stopped:.1%}", with_error(runs.mean_stop_time, runs.mean_stop_time_error)] * stops
+            means = [with_error(final.mean[i], final.sd[i] / root) for i in range(len(species))]
+            rows.append([*map(number, values.values()), *stop, *means])
+        caution = " Mean stop times leave out runs that were still going." if stops and self.censored.any() else ""
+        head = f"{self.model.name}: {first._size_text()} for each of {counted(len(rows), 'combination')}"
+        return "\n".join([head, "", table(header, rows, most=40), "", f"± is one standard error.{caution}"])
