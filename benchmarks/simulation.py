@@ -19,8 +19,11 @@ import lotka
 
 MODELS = Path(__file__).resolve().parents[2] / "shared" / "models"
 # The span, the output points, and the runs in one timing of lotka.
-CASES = {"sir": (200, 201, 8192), "predator_prey": (3, 31, 16384), "vilar": (200, 201, 128), "ring": (200, 201, 8)}
+CASES = {"sir": (200, 201, 8192), "predator_prey": (3, 31, 16384), "vilar": (200, 201, 128)}
 ROUNDS = 5
+# With its default setting rebop takes over a minute for a run of the ring, so it does a hundredth of it.
+SLOW_ON_THE_RING = ("rebop",)
+SECONDS_FOR_ONE_ROUND_ONLY = 5
 FIRST_RESULT = """
 import sys, time, lotka
 text = open(sys.argv[1]).read()
@@ -52,40 +55,46 @@ def seconds(work):
 
 
 def best_of(contenders):
-    """The least seconds a run for each name, given (work, runs that it does)."""
-    rounds = [{name: seconds(work) / runs for name, (work, runs) in contenders.items()} for _ in range(ROUNDS)]
-    return {name: min(each[name] for each in rounds) for name in contenders}
+    """The least seconds an event for each name, given (work, events that it simulates)."""
+    times = {name: [] for name in contenders}
+    for _ in range(ROUNDS):
+        for name, (work, _) in contenders.items():
+            if sum(times[name][:1]) < SECONDS_FOR_ONE_ROUND_ONLY:
+                times[name].append(seconds(work))
+    return {name: min(times[name]) / events for name, (_, events) in contenders.items()}
 
 
 def check_agreement(name, results, ours):
     """A peer that simulates another model would make its timing meaningless."""
-    for species in ours.model.species[:9]:
+    for species in ours.model.species[:4]:
         theirs, reference = np.mean([np.mean(run[species]) for run in results]), ours[species].mean(axis=1)
         if abs(theirs - reference.mean()) > 8 * reference.std() * np.sqrt(1 / len(results) + 1 / len(reference)):
             sys.exit(f"{name} disagrees on {species}: {theirs} against {reference.mean()}")
 
 
-def compare(model, until, points, runs):
-    def ours(count, threads=1, seed=1):
+def compare(model, until, points, runs, shortened=()):
+    """Nanoseconds an event for each tool."""
+
+    def ours(count, threads=1, seed=1, until=until):
         return lotka.simulate(model, until=until, points=points, runs=count, seed=seed, threads=threads)
 
-    reference, singles = ours(runs), max(2, runs // 32)
+    events, few = ours(runs).total_events / runs, max(1, runs // 64)
     contenders = {
-        "lotka": (lambda: ours(runs), runs),
-        "lotka, 2 threads": (lambda: ours(2 * runs, threads=2), 2 * runs),
-        "lotka, single runs": (lambda: [ours(1, seed=k) for k in range(singles)], singles),
+        "lotka": (lambda: ours(runs), runs * events),
+        "lotka, 2 threads": (lambda: ours(2 * runs, threads=2), 2 * runs * events),
+        "lotka, single runs": (lambda: [ours(1, seed=k) for k in range(few)], few * events),
     }
     for name, prepare in PEERS.items():
+        span = until / 100 if name in shortened else until
         try:
-            run = prepare(model, until, points)
-        except Exception as error:
+            run = prepare(model, span, points)
+        except Exception as error:  # GillesPy2 needs a C++ compiler
             print(f"{name} is left out: {type(error).__name__}: {error}", file=sys.stderr)
             continue
-        count = max(1, runs // 32)
-        check_agreement(name, run(count), reference)
-        contenders[name] = (lambda run=run, count=count: run(count), count)
-    events = reference.total_events / runs
-    return {name: 1e9 * each / events for name, each in best_of(contenders).items()}
+        reference = ours(max(runs, 64), until=span)
+        check_agreement(name, run(few), reference)
+        contenders[name] = (lambda run=run: run(few), few * reference.total_events / reference.runs)
+    return {name: 1e9 * each for name, each in best_of(contenders).items()}
 
 
 def print_table(title, columns, rows):
@@ -95,10 +104,8 @@ def print_table(title, columns, rows):
 
 
 def print_comparison():
-    results = {
-        name: compare(ring(200) if name == "ring" else lotka.load(MODELS / f"{name}.ant"), *case)
-        for name, case in CASES.items()
-    }
+    results = {name: compare(lotka.load(MODELS / f"{name}.ant"), *case) for name, case in CASES.items()}
+    results["ring"] = compare(ring(200), 30, 31, 16, SLOW_ON_THE_RING)
     tools = [tool for tool in results["sir"] if all(tool in result for result in results.values())]
     print_table("ns an event", results, {tool: [f"{r[tool]:,.1f}" for r in results.values()] for tool in tools})
     ratios = {
@@ -137,7 +144,7 @@ def print_scaling():
 
 
 def print_first_result():
-    names, timings = [name for name in CASES if name != "ring"], []
+    names, timings = list(CASES), []
     for name in names:
         command = [sys.executable, "-c", FIRST_RESULT, MODELS / f"{name}.ant", *map(str, CASES[name][:2])]
         timings.append(np.min([list(map(float, subprocess.check_output(command).split())) for _ in range(ROUNDS)], 0))

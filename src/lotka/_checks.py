@@ -10,6 +10,8 @@ from lotka._wording import listing, option, suggestion
 
 def real(value: object) -> float:
     """`value` as a float: NaN if it is no number, and infinite if it is too large."""
+    if type(value) is float:
+        return value
     if isinstance(value, bool) or not isinstance(value, Real):
         return math.nan
     try:

@@ -120,6 +120,11 @@ class Model:
         return replace(self, _values=())
 
     @cached_property
+    def _memo(self) -> dict[Any, Any]:
+        """Where solvers keep what they have derived from this model."""
+        return {}
+
+    @cached_property
     def _counted(self) -> tuple[str, ...]:
         """The species that reactions may change."""
         return tuple(s for s in self.species if s not in self._fixed and s not in self._expanded)

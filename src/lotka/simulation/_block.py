@@ -15,7 +15,7 @@ from lotka.simulation._codegen._kernel import compile_kernel
 from lotka.simulation._codegen._memory import Job, Status
 from lotka.simulation._codegen._method import Spec
 from lotka.simulation._task import Record, Task
-from lotka.simulation._times import Reals
+from lotka.simulation._times import END_OF_TIME, Reals
 
 # The kernel returns this often, for Ctrl-C, the progress bar and the limits.
 _SLICE_SECONDS = 0.02
@@ -26,8 +26,6 @@ _FIRST_SLICE_WORK = 2**20
 _LEAST_IDLE_BUDGET = 1_000_000
 _ALIGNMENT = 64
 _MOST_REACTIONS_IN_LANES = 36
-# Stands in for an open end, so that the kernel never has to reason about an infinite time.
-END_OF_TIME = 1e300
 
 # Called with the number of runs done so far, unfinished ones in part. It may raise to end the work.
 Watcher = Callable[[float], None]
@@ -35,7 +33,7 @@ Watcher = Callable[[float], None]
 
 def choose_spec(task: Task, runs: int, trace: bool = False) -> Spec:
     """The kernel for a thread that has `runs` runs to do."""
-    program = task.lowered.program
+    program = task.inputs.program
     if task.method == "leap":
         return Spec(program, "adaptive leap" if task.dt is None else "fixed leap", 1)
     # The method depends on the model alone, so that a run is the same however many there are.
@@ -43,7 +41,7 @@ def choose_spec(task: Task, runs: int, trace: bool = False) -> Spec:
         return Spec(program, "tree", 1, trace)
     # Two lanes beat one even for a single run: scalar selects are compiled to unpredictable branches.
     width = 2 if runs <= 4 else 16 if len(program.channels) <= 8 else 8
-    return Spec(program, "direct", width, trace, task.needs_care)
+    return Spec(program, "direct", width, trace, task.inputs.needs_care)
 
 
 class Block:
@@ -53,23 +51,25 @@ class Block:
         self.task, self.spec, self.first, self.record = task, spec, first, record
         self.kernel = compile_kernel(spec)
         self.row = self.kernel.layout.row
-        size = self.kernel.layout.rows * spec.width
-        padded = np.zeros(size + _ALIGNMENT // 8)
-        skip = -_address(padded) % _ALIGNMENT // 8
-        self.work = padded[skip : skip + size].reshape(-1, spec.width)
-        if task.constants.size:
-            self.work[self.row["c0"] : self.row["c0"] + task.constants.size] = task.constants[:, None]
-        self.times = np.concatenate((task.times, (math.inf,)))
+        inputs, size, points = task.inputs, self.kernel.layout.rows * spec.width, len(task.times)
+        # One allocation holds the output times, the start and the aligned workspace.
+        memory = np.zeros(points + 1 + inputs.start.size + _ALIGNMENT // 8 + size)
+        base, used = _address(memory), points + 1 + inputs.start.size
+        memory[:points], memory[points], memory[points + 1 : used] = task.times, math.inf, inputs.start
+        used += -(base + 8 * used) % _ALIGNMENT // 8
+        self.work, self.work_address = memory[used : used + size].reshape(-1, spec.width), base + 8 * used
+        first_constant = len(spec.program.variables)
+        self.work[first_constant : first_constant + inputs.constants.size] = inputs.constants[:, None]
         self.job = Job(
             *task.keys,
             first=first,
             count=len(record),
-            points=len(task.times),
+            points=points,
             until=min(task.until, END_OF_TIME),
             dt=task.dt or 0.0,
             tables=_address(self.kernel.tables),
-            start=_address(task.start),
-            times=_address(self.times),
+            start=base + 8 * (points + 1),
+            times=base,
             counts=_address(record.counts),
             settings=_address(record.settings),
             ends=_address(record.ends),
@@ -79,7 +79,7 @@ class Block:
         self.job.trace, self.job.trace_rows = _address(rows), len(rows)
 
     def run(self, watcher: Watcher | None = None) -> None:
-        job, addresses = self.job, (ctypes.addressof(self.job), _address(self.work))
+        job, addresses = self.job, (ctypes.addressof(self.job), self.work_address)
         work_per_step = self.spec.width * (1 + len(self.spec.program.channels) + self.task.run_bytes // 1024)
         work_per_step *= 1 if self.task.method == "exact" else 20
         steps = max(1, _FIRST_SLICE_WORK // work_per_step)
@@ -156,4 +156,4 @@ class Block:
 
 
 def _address(array: np.ndarray) -> int:
-    return array.ctypes.data
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0

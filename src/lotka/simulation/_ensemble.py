@@ -61,6 +61,8 @@ def make_runs(
     tasks: Sequence[Task], runs: int, kept: int, workers: Workers, watcher: Watcher | None
 ) -> list[tuple[Record, Tally | None]]:
     """For each task, the record of its first `kept` runs and the tally of the others."""
+    if runs == kept == len(tasks) == 1 and workers.executor is None:  # the overhead below would show
+        return [(_Keep(tasks[0], range(1), 1, None)(watcher), None)]
     records = {task: Record.empty(task, kept) for task in tasks}
     tallies: dict[Task, Tally] = {}
     if workers.executor is None and runs * len(tasks) < workers.count:

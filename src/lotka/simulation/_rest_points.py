@@ -71,7 +71,7 @@ class RestPoints:
             return bool(np.isfinite(allowed).all() and (np.abs(slopes) <= allowed).all())
 
     def _drift(self, point: Reals) -> Reals:
-        return self.conserved @ ((point - self.start) / self.scale)
+        return np.asarray(self.conserved @ (point - self.start) / self.scale)
 
     def _supports(self) -> list[_Support]:
         size = self.field.size

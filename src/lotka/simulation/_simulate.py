@@ -17,14 +17,14 @@ from lotka._errors import InputError, SimulationError, warn
 from lotka._wording import option
 from lotka.model._load import as_model
 from lotka.model._model import Model
-from lotka.simulation._block import END_OF_TIME, Watcher
+from lotka.simulation._block import Watcher
 from lotka.simulation._cluster import workers_for
 from lotka.simulation._ensemble import make_runs
 from lotka.simulation._room import require_room
 from lotka.simulation._runs import Runs
 from lotka.simulation._scan import Scan, checked_values, combinations
 from lotka.simulation._task import Task
-from lotka.simulation._times import evenly, output_times, point_count, round_up
+from lotka.simulation._times import END_OF_TIME, evenly, output_times, point_count, round_up
 from lotka.simulation._triggers import warn_of_missed_events
 from lotka.simulation._workers import Workers
 
@@ -148,7 +148,7 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
             f"Take a longer {option('dt')}, or raise {option('max_events')}."
         )
     for task in tasks:
-        task.check()
+        _ = task.inputs
     warn_of_missed_events(first.model)
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from functools import cached_property
+import struct
+from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
 
@@ -16,11 +16,36 @@ from lotka.model._formula import CLOCK, Formula
 from lotka.model._model import Model
 from lotka.simulation._codegen._events import MAX_COUNT
 from lotka.simulation._codegen._memory import END_FIELDS
-from lotka.simulation._program import Lowered, lower
+from lotka.simulation._program import Program, lower
 from lotka.simulation._times import Reals
 
 # Below this, a plain rate cannot overflow whatever the counts.
 _MAX_ORDINARY_COEFFICIENT = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A model as the kernel takes it."""
+
+    program: Program
+    constants: Reals
+    start: Reals
+    needs_care: bool  # see `Spec.careful`
+
+    @staticmethod
+    def of(model: Model, stop: Formula | None) -> Inputs:
+        for species in model._counted:
+            count = model._initial[species]
+            if not count.is_integer() or count > MAX_COUNT:
+                raise ModelError(
+                    f"{model.name}: '{species}' starts at {count:.15g}, but random runs count individuals. "
+                    f"Give it a whole number up to {MAX_COUNT:.3g}, or solve the ODE."
+                )
+        lowered = lower(model, stop)
+        constants = np.array([evaluate(formula, model._initial) for formula in lowered.constants], dtype=float)
+        start = np.array([model._initial[key] for key in model._variables], dtype=float)
+        ordinary = all(0 <= constants[k] < _MAX_ORDINARY_COEFFICIENT for k in lowered.coefficients)
+        return Inputs(lowered.program, constants, start, not ordinary)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,44 +61,20 @@ class Task:
     method: str
     dt: float | None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+    @property
+    def inputs(self) -> Inputs:
+        """Raises if random runs cannot be made of the model."""
+        if self.stop not in self.model._memo:
+            self.model._memo[self.stop] = Inputs.of(self.model, self.stop)
+        inputs: Inputs = self.model._memo[self.stop]
+        return inputs
 
-    @cached_property
-    def lowered(self) -> Lowered:
-        return lower(self.model, self.stop)
-
-    @cached_property
-    def constants(self) -> Reals:
-        return np.array([evaluate(c, self.model._initial) for c in self.lowered.constants], dtype=float)
-
-    @cached_property
-    def needs_care(self) -> bool:
-        return not all(0 <= self.constants[k] < _MAX_ORDINARY_COEFFICIENT for k in self.lowered.coefficients)
-
-    @cached_property
-    def start(self) -> Reals:
-        return np.array([self.model._initial[key] for key in self.model._variables], dtype=float)
-
-    def check(self) -> None:
-        """Refuse what random runs cannot do, before any work is handed out."""
-        _ = self.lowered
-        model = self.model
-        for species in model._counted:
-            count = model._initial[species]
-            if not count.is_integer() or count > MAX_COUNT:
-                raise ModelError(
-                    f"{model.name}: '{species}' starts at {count:.15g}, but random runs count individuals. "
-                    f"Give it a whole number up to {MAX_COUNT:.3g}, or solve the ODE."
-                )
-
-    @cached_property
-    def keys(self) -> list[int]:
+    @property
+    def keys(self) -> tuple[int, ...]:
         """Four unrelated words from the seed, so that neighbouring seeds share nothing."""
-        digest = blake2b(str(self.seed).encode(), digest_size=32).digest()
-        return [int.from_bytes(digest[i : i + 8], "little") for i in range(0, 32, 8)]
+        return struct.unpack("<4Q", blake2b(str(self.seed).encode(), digest_size=32).digest())
 
-    @cached_property
+    @property
     def run_bytes(self) -> int:
         """The memory that the record of one run takes."""
         return 8 * (len(self.model._variables) * (len(self.times) + 1) + len(END_FIELDS))

@@ -13,6 +13,8 @@ from lotka._wording import option
 Reals = NDArray[np.float64]
 DEFAULT_POINTS = 101
 MAX_POINTS = 10_000_000
+# Stands in for an open end, so that the kernel never has to reason about an infinite time.
+END_OF_TIME = 1e300
 
 
 def output_times(until: float | None, points: int | None, times: ArrayLike | None) -> tuple[Reals, float]:
@@ -20,17 +22,21 @@ def output_times(until: float | None, points: int | None, times: ArrayLike | Non
     if times is None:
         if until is None:
             raise InputError(f"Say how long to run with {option('until')}, for example 100.")
-        end = positive(until, "until")
+        end = _checked_end(until)
         return evenly(end, point_count(points)), end
     if points is not None:
         raise InputError(f"Give {option('points')} or {option('times')}, not both.")
     given = as_numbers(times, option("times"), MAX_POINTS)
     if given[0] < 0 or not (np.diff(given) > 0).all():
         raise InputError(f"{option('times')} must increase from 0 or later. Sort them, and drop repeats.")
-    end = float(given[-1]) if until is None else positive(until, "until")
+    end = float(given[-1]) if until is None else _checked_end(until)
     if end < given[-1]:
         raise InputError(f"{option('times')} reaches {given[-1]:g}, past {option('until')} = {end:g}. Drop one.")
     return given, end
+
+
+def _checked_end(until: float) -> float:
+    return min(positive(until, "until"), END_OF_TIME)
 
 
 def point_count(points: int | None) -> int:
@@ -39,8 +45,7 @@ def point_count(points: int | None) -> int:
 
 def evenly(end: float, count: int) -> Reals:
     """From 0 to `end`; a single point is the end. Dividing last gives 0.3, not 0.30000000000000004."""
-    steps = np.arange(count, dtype=float)
-    times = steps * end / max(count - 1, 1) if end < 1e300 else steps * (end / max(count - 1, 1))
+    times = np.arange(count, dtype=float) * end / max(count - 1, 1)
     times[-1] = end
     return times
 

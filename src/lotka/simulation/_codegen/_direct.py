@@ -24,6 +24,8 @@ from lotka.simulation._codegen._windows import Survey, Windows
 from lotka.simulation._program import Channel
 
 _Notes = dict[str, Value]
+_TOP_BITS = {0: 0b00, 1: 0b01, -1: 0b11}
+_LEAST_PACKED, _MOST_PACKED = 9, 32
 
 
 class Direct(Method):
@@ -114,8 +116,14 @@ class Direct(Method):
     def _fire(self, among_first: Sequence[Value], notes: _Notes) -> None:
         """Apply the chosen reaction. `among_first[j]` says that it is one of the reactions 0 to j."""
         changes = [*(dict(channel.changes) for channel in self.program.channels), {}][: len(among_first) + 1]
-        for i, key in self.reacting.items():
-            self.registers[key].add(self._look_up([row.get(i, 0) for row in changes], among_first))
+        columns = {key: [row.get(i, 0) for row in changes] for i, key in self.reacting.items()}
+        packable = _LEAST_PACKED <= len(changes) <= _MOST_PACKED
+        packed = {key: column for key, column in columns.items() if packable and set(column) <= _TOP_BITS.keys()}
+        if packed:
+            self._add_packed(packed, among_first)
+        for key, column in columns.items():
+            if key not in packed:
+                self.registers[key].add(self._look_up(column, among_first))
         if self.spec.trace:
             notes["chosen"] = self._look_up(range(len(changes)), among_first)
 
@@ -126,6 +134,18 @@ class Direct(Method):
             if table[j] != table[j + 1]:
                 entry = self.code.select(among_first[j], table[j], entry)
         return entry
+
+    def _add_packed(self, columns: dict[str, list[int]], among_first: Sequence[Value]) -> None:
+        """With many reactions, counting the flags and shifting a packed table beats a select for each.
+
+        A change of 0, 1 or -1 takes two bits. Shifted to the top of a word, they read as twice that change.
+        """
+        chosen = reduce(operator.add, (flag.as_mask() for flag in among_first)) + len(among_first)
+        shift = chosen << 1
+        for key, column in columns.items():
+            word = sum(_TOP_BITS[change] << (62 - 2 * j) for j, change in enumerate(column))
+            doubled = ((self.code.converted(word, shift.raw.type) << shift) & (0b11 << 62)).reinterpreted(REAL)
+            self.registers[key].set(self.code.intrinsic("fmuladd", doubled, 0.5, self._read(key)))
 
     def _conditions_changed(self) -> list[Value]:
         """Flags for the lanes in which the reaction changed a trigger or met the stop condition."""

@@ -24,11 +24,13 @@ class Events:
     def __init__(self, program: Program, layout: Layout, on_change: Callable[[Lane, int], None]) -> None:
         self.program, self.on_change = program, on_change
         self.counted = set(program.variables[: program.species])
+        layout.add(["settled"])
         for e, event in enumerate(program.events):
             layout.add([f"was{e}", f"due{e}"])
             layout.reserve(f"values{e}", len(event.assignments))
 
     def reset(self, lane: Lane) -> None:
+        lane["settled"].set(-1)
         for e, event in enumerate(self.program.events):
             lane[f"was{e}"].set(event.t0)
             lane[f"due{e}"].set(0)
@@ -43,7 +45,9 @@ class Events:
         if not self.program.moments:
             self._settle_at(lane, now)
             return
-        clock = code.variable(now)
+        # A step may leave the clock where it was, and an instant that is over must not come again.
+        clock = code.variable(code.select(lane["settled"].get().equals(now), just_after(now), now))
+        lane["settled"].set(now)
         with code.loop() as leave_if:
             self._settle_at(lane, clock.get())
             leave_if((clock.get() > now) | lane["outcome"].get().equals(Outcome.STOPPED))

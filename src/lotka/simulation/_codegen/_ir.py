@@ -96,6 +96,10 @@ class Value:
     def to_int(self) -> Value:
         return self._cast("fptosi" if self.element == REAL else "zext", INT)
 
+    def as_mask(self) -> Value:
+        """A flag as an integer with all bits set or none, which is how processors hold it."""
+        return self._cast("sext", INT)
+
     def as_bitmask(self) -> Value:
         """One integer with a bit for each lane's flag."""
         return Value(self.code, self.code.builder.bitcast(self.raw, ir.IntType(self.width))).to_int()
