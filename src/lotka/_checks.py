@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
@@ -33,6 +34,23 @@ def positive(value: object, keyword: str) -> float:
     if not 0 < as_float < math.inf:
         raise InputError(f"{option(keyword)} must be a positive, finite number, not {value!r}.")
     return as_float
+
+
+def at_least_zero(value: object, keyword: str) -> float:
+    as_float = real(value)
+    if not 0 <= as_float < math.inf:
+        raise InputError(f"{option(keyword)} must be a finite number of 0 or more, not {value!r}.")
+    return as_float
+
+
+def shares(q: Any) -> Any:
+    """Probabilities for quantiles, as an array."""
+    import numpy as np
+
+    given = np.asarray(q)
+    if given.dtype.kind not in "iuf" or not ((given >= 0) & (given <= 1)).all():
+        raise InputError(f"A quantile lies between 0 and 1, such as 0.95, so {q!r} will not do.")
+    return given.astype(float)
 
 
 def choice(value: object, keyword: str, allowed: Collection[str]) -> str:

@@ -89,6 +89,11 @@ def test_a_net_rate_is_split_into_two_reactions():
     with pytest.warns(lotka.LotkaWarning, match="reversible"):
         model = lotka.parse(document(rate="c*(k*X - 3*Y)/5", reaction='reversible="true"'))
     assert [str(r) for r in model.reactions] == ["r: X -> Y; c*(k*X)/5", "r_reverse: Y -> X; c*(3*Y)/5"]
+    rule = listed("Rules", f'<assignmentRule variable="k">{mathml("X - Y")}</assignmentRule>')
+    with pytest.warns(lotka.LotkaWarning, match="split into 'r: X -> Y; X'"):
+        lotka.parse(document(rate="k", after=rule, reaction='reversible="true"'))
+    with pytest.warns(lotka.LotkaWarning, match="one way only"):
+        lotka.parse(document(rate="X*(1 - Y/9)", reaction='reversible="true"'))
     assert len(lotka.parse(document(rate="X*(X - 1)", reaction='reversible="true"')).reactions) == 1
 
 
@@ -134,7 +139,7 @@ species A, $B, y
 A + B -> 2 A; min(A, 3, k)*(A > 1) + log10(2 + A)*sqrt(k) + exp(-time)/max(1, y)
 A -> ; piecewise(k*A, high, 0.30000000000000004*A)
 y := 2*A; high := A >= 5
-A = 4; B = 1; k = 1/3; tiny = 1.2345678901234567e-30
+A = 4; B = 1; k = 1/3; large = 4155981031554986; tiny = 1.2345678901234567e-30
 cut: at (high), t0=false, persistent=false, fromTrigger=false: A = 1, k = k + 1
 """
 

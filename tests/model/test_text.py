@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from simulation.test_intervals import FORMULAS
 
 import lotka
-from lotka.model._evaluate import evaluate
 from lotka.model._syntax import parse_formula
 
 
@@ -119,8 +118,7 @@ def test_doubtful_text_warns(text, message):
 @given(FORMULAS)
 def test_a_printed_formula_reads_back(text):
     formula = parse_formula(text, "a test")
-    first, second = (evaluate(f, {"t": 1.7, "p": -0.3}) for f in (formula, parse_formula(str(formula), "a test")))
-    assert first == second or (math.isnan(first) and math.isnan(second))
+    assert parse_formula(str(formula), "a test") == formula
 
 
 @settings(max_examples=400)

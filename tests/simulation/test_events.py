@@ -93,6 +93,8 @@ def test_counts_set_by_events_must_be_whole():
 
 def test_a_trigger_that_can_never_turn_true_is_pointed_out():
     with pytest.warns(lotka.LotkaWarning, match="t0=false"):
+        assert values("lanes", f"{IDLE}at (time >= a - 1): a = a + 1", "a", [5]) == [1]
+    with pytest.warns(lotka.LotkaWarning, match="t0=false"):
         assert values("lanes", f"{IDLE}at (time >= 0): X = 3", "X", [1]) == [1]
 
 

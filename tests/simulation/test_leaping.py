@@ -99,6 +99,22 @@ def test_a_seasonal_rate_in_a_large_population():
     assert runs.mean["X"][0] == pytest.approx(1e9 * math.exp(-3 - (1 - math.cos(15)) / 5), rel=0.003)
 
 
+@pytest.mark.parametrize(
+    ("text", "until", "mean"),
+    [
+        ("X -> 2 X; 0.02*(1 + 0.15*cos(2*pi*time))*X\nX -> ; 0.02*X\nX = 1e7", 100, 1e7),
+        ("-> X; piecewise(1e6, time < 4, 1.02e6)\nX = 0", 10, 10.12e6),
+    ],
+)
+def test_leaps_do_not_pass_over_a_swing_or_a_jump_in_time(text, until, mean):
+    assert leap(text, times=[until], runs=50).mean["X"][0] == pytest.approx(mean, rel=0.001)
+
+
+def test_an_overshoot_is_blamed_on_the_leap():
+    with pytest.raises(lotka.SimulationError, match="overshot"):
+        leap("X -> 2 X; X*(1 - X/100)\nX = 10", until=40, runs=1000, dt=0.02)
+
+
 def test_leaps_do_not_pass_over_a_condition():
     runs = leap("-> X; 1e6\nX = 0", until=9, runs=2000, stop="X == 3e6")
     assert set(runs.final["X"]) == {3e6}

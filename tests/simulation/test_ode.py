@@ -51,6 +51,18 @@ def test_events_on_the_state_and_stopping():
     assert (curve["X"][-1], curve.peak("X")[1]) == pytest.approx((2, 8))
 
 
+def test_pulses_that_comparisons_mark_are_not_missed():
+    yearly = "day := time - 365*floor(time/365)\n-> X; piecewise(100, day > 100 && day < 101, 0)\nX = 0"
+    assert solve(yearly, until=3650).final["X"] == pytest.approx(1000)
+    assert solve("-> X; 1\n-> Y; X > 50 && X < 60\nX = 0; Y = 0", until=100).final["Y"] == pytest.approx(10)
+
+
+def test_a_comparison_with_zero_over_zero_is_false():
+    text = "I -> R; 10*I\nI -> D; I\nI = 100; R = 0; D = 0; n = 0\nat (D/(D + R) > 0.05): n = n + 1"
+    curve = solve(text, until=1, stop="D/(D + R) > 0.5")
+    assert (math.isnan(curve.stop_time), curve["n"][-1]) == (True, 1)
+
+
 def test_an_asymptote_is_not_a_crossing():
     assert math.isnan(lotka.solve_ode("logistic", until=500, stop="X >= K").stop_time)
 
@@ -66,6 +78,8 @@ def test_problems_are_named():
         solve("growth: X -> 2 X; 10 - X\nX = 20", until=2)
     with pytest.raises(lotka.SimulationError, match="max_steps="):
         lotka.solve_ode(lotka.load("predator_prey").with_values(Foxes=9), until=1000, max_steps=100)
+    with pytest.raises(lotka.SimulationError, match="X against 10 switches back and forth"):
+        solve("X -> 2 X; X\nX = 1\nat (X > 10): X = 10", until=5)
     with pytest.warns(lotka.LotkaWarning, match="below zero"):
         solve("X -> ; 1\nX = 1", until=2)
 
@@ -95,6 +109,7 @@ def described(model):
         ),
         ("-> X; min(8, X + 1)\nX -> ; abs(2*X)\nX = 0", [("stable", True, 1)]),
         ("-> X; 1\nX = 0", []),
+        ("X -> 2 X; X\nX -> ; X^2/100\nX -> ; 25\nX = 100", [("neutral", True, 50)]),
         ("2 X -> X; X^2\nX = 5", [("neutral", True, 0)]),
     ],
 )
@@ -105,6 +120,8 @@ def test_equilibria(model, expected):
 
 
 def test_eigenvalues():
+    stiff = lotka.parse("A -> B; 1e6*A\nB -> A; 1e6*B\nB -> ; 1e-5*B\n-> A; 1\nA = 1; B = 0")
+    assert {point.stability for point in lotka.equilibria(stiff)} == {"stable"}
     assert lotka.equilibria("predator_prey")[1].eigenvalues == pytest.approx([1j, -1j])
     assert lotka.equilibria("sis")[0].eigenvalues == pytest.approx([-1])
     with pytest.raises(lotka.ModelError, match="varies with time"):

@@ -5,6 +5,7 @@ import pytest
 from models import ENGINES, SEASONAL, simulate_with
 from scipy import stats
 from scipy.integrate import quad
+from scipy.special import sici
 from statistical import assert_continuous_law, assert_law, assert_mean
 
 import lotka
@@ -28,6 +29,7 @@ def test_seasonal_births(engine):
         ("40*exp(-((time - 5)/0.05)^2)", 2 * math.sqrt(math.pi)),
         ("3*exp(-time)", 3 * (1 - math.exp(-10))),
         ("time - floor(time)", 5),
+        ("piecewise(sin(time)/time, time > 0, 1) + 1", 10 + sici(10)[0]),
         ("sin(time)*cos(time) + 0.5", 5 + math.sin(10) ** 2 / 2),
         ("time^2/(4 + time^2)", 10 - 2 * math.atan(5)),
         ("1/(10.01 - time)", math.log(1001)),
@@ -47,9 +49,9 @@ def test_time_mixed_with_a_species_and_a_setting(engine):
 
 
 def test_a_run_in_which_nothing_can_happen_ends_at_once(engine):
-    runs = simulate_with(engine, "X -> ; (1 + time)*X\nX = 3", until=math.inf, runs=200)
+    runs = simulate_with(engine, "X -> ; (1 + time)*X\nX = 3", until=1e9, runs=200)
     assert runs.absorbed == 1
-    assert runs.until < 10
+    assert runs.end_time.max() < 10
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def simulate(
     source: ModelArgument,
     until: Annotated[
         float | None,
-        typer.Option(metavar="T", help="The end time. With --stop, the default is when all runs end."),
+        typer.Option(metavar="T", help="The end time. Exact runs with --stop need none."),
     ] = None,
     points: Annotated[int | None, _count("Evenly spaced output times.  [default: 101]")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2", help="The output times themselves.")] = None,
@@ -88,6 +88,10 @@ def simulate(
     model = load_model(source, settings)
     style: dict[str, Any] = {"kind": kind, "species": comma_list(species), "log": log, "paths": paths}
     _check_outputs(out, model, table, style, has_stop_times=stop is not None and method != "ode")
+    if table is not None and table.lower() in ("events", "occupancy") and method == "leap":
+        raise InputError(f"--table {table} needs single events, which leaps pass over. Use --method exact.")
+    if scan and (kind or "").lower() in ("phase", "ternary"):
+        raise InputError(f"A scan has no {kind} plot. Use --set for one combination instead of --scan.")
     request = _given(until=until, points=points, times=numbers("--times", times), stop=stop)
     request |= _given(dt=dt, scan=scan_values(scan))
     for_runs = _given(runs=runs, seed=seed, threads=threads, scheduler=scheduler, keep=keep, max_events=max_events)
@@ -104,6 +108,8 @@ def simulate(
         out.write_plot(lambda figure: lotka.plot(curve, ax=figure.add_subplot(), **style))
         return
     table = (table or ("runs" if runs in (None, 1) or archive else "summary")).lower()
+    if keep == 0 and table != "summary" and out.table_path is not None:
+        raise InputError(f"--keep 0 leaves no runs for the table '{table}'. Add --table summary, or keep some.")
     if table == "summary":
         for_runs.setdefault("keep", _sample_size(model, request))
     with progress_bar("Simulating") as progress:
@@ -131,7 +137,7 @@ def _check_outputs(out: Output, model: Model, table: str | None, style: dict[str
     if table is not None:
         choice(table, "table", _TABLES)
         if out.table_path is None:
-            raise InputError("--table chooses the table that -o writes. Add -o FILE, ending in .csv for example.")
+            raise InputError("--table chooses the table that -o writes. Give -o a csv, xlsx or parquet file.")
     if out.plot_path is None:
         for key in (key for key, value in style.items() if value):
             raise InputError(f"--{key} changes the plot. Add --plot FILE.")

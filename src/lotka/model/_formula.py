@@ -68,6 +68,8 @@ class Formula:
         replacement = rule(self)
         if replacement is not None:
             return replacement
+        if self.op == "neg":
+            return negative(self.args[0].rewrite(rule))
         return Formula(self.op, tuple([arg.rewrite(rule) for arg in self.args])) if self.args else self
 
     def substitute(self, formulas: Mapping[str, Formula]) -> Formula:
@@ -162,14 +164,17 @@ def _text(formula: Formula) -> tuple[str, int]:
     if op == "name":
         return "time" if formula == TIME else formula.value, _ATOM
     if op == "add":
-        text = _operand(args[0], _SUM)
+        text = _operand(args[0], _PRODUCT)
         for term in args[1:]:
             minus = term.op == "neg" or (term.op == "number" and term.value < 0)
             unsigned = term if not minus else term.args[0] if term.args else negative(term)
             text += f" {'-' if minus else '+'} {_operand(unsigned, _PRODUCT)}"
         return text, _SUM
     if op in ("mul", "div"):
-        parts = [_operand(args[0], _PRODUCT), *[_operand(arg, _POWER) for arg in args[1:]]]
+        parts = [
+            _operand(args[0], _POWER if args[0].op == op == "mul" else _PRODUCT),
+            *[_operand(arg, _POWER) for arg in args[1:]],
+        ]
         return ("*" if op == "mul" else "/").join(parts), _PRODUCT
     if op == "neg":
         return "-" + _operand(args[0], _POWER), _UNARY

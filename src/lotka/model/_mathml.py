@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
@@ -126,7 +127,7 @@ def from_mathml(
         return meaning(node.getName())
     if node.isNumber():
         in_parts = kind == libsbml.AST_REAL_E
-        value = float(f"{node.getMantissa():.17f}e{node.getExponent()}") if in_parts else node.getValue()
+        value = float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}") if in_parts else node.getValue()
         if not math.isfinite(value):
             raise ModelError(f"the constant {value} is not supported. Use a finite number.")
         return number(value)

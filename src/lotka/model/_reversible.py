@@ -10,23 +10,31 @@ from lotka.model._formula import Formula, apply, chain, factors, quotient
 from lotka.model._parts import Reaction
 
 
-def split_net_rate(reaction: Reaction, species: Set[str]) -> tuple[Formula, Formula] | None:
-    """The forward and backward rates, if a factor reads (terms in reactants) - (terms in products)."""
-    reactants = {key for key, _ in reaction.reactants}
-    products = {key for key, _ in reaction.products} - reactants
-    above, below = factors(reaction.rate)
+def split_net_rate(reaction: Reaction, rate: Formula, counted: Set[str]) -> tuple[Formula, Formula] | None:
+    """The forward and backward rates, if a factor reads (terms in what is used) - (terms in what is made).
+
+    `rate` is the reaction's, with its rules written out. `counted` are the species that reactions change.
+    """
+    left, right = dict(reaction.reactants), dict(reaction.products)
+    used, made = ({s for s in a if s in counted and a[s] > b.get(s, 0)} for a, b in ((left, right), (right, left)))
+    above, below = factors(rate)
     for place, factor in enumerate(above):
         gains, losses = _signed_terms(factor)
         if not gains or not losses:
             continue
         forward, backward = chain("add", gains), chain("add", losses)
         others = above[:place] + above[place + 1 :]
-        alone = not any(other.names & species for other in others)
-        driven = bool(forward.names & reactants) if reactants else alone
-        opposed = bool(backward.names & products) if reaction.products else not backward.names & species
-        if driven and opposed and (reaction.products or alone):
+        alone = not any(other.names & counted for other in others)
+        driven = bool(forward.names & used) if used else alone
+        opposed = bool(backward.names & made) if made else alone and not backward.names & counted
+        if driven and opposed:
             return quotient([*others, forward], below), quotient([*others, backward], below)
     return None
+
+
+def subtracts_a_species(rate: Formula, counted: Set[str]) -> bool:
+    """Whether a rate might be a net rate of a form that cannot be split."""
+    return any(node.op == "neg" and node.names & counted for factor in factors(rate)[0] for node in factor.walk())
 
 
 def _signed_terms(formula: Formula) -> tuple[list[Formula], list[Formula]]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from lotka._errors import ModelError, warn
@@ -12,7 +13,7 @@ from lotka.model._formula import ONE, Formula, apply, name, number
 from lotka.model._mathml import from_mathml
 from lotka.model._model import Model
 from lotka.model._parts import Event, Reaction, Side
-from lotka.model._reversible import split_net_rate
+from lotka.model._reversible import split_net_rate, subtracts_a_species
 from lotka.model._sbml_document import open_document
 from lotka.model._sbml_writer import ascii_id
 
@@ -226,19 +227,31 @@ class _Reader:
             self._side(element.getListOfProducts()),
         )
         label = None if re.fullmatch(r"_J\d+", element.getId()) else _name_of(element)
-        reactions = [Reaction(label, reactants, products, self._rate(element))]
-        if element.getReversible() and (rates := split_net_rate(reactions[0], self.draft.species.keys())):
-            reverse = self._fresh(f"{element.getId()}_reverse")
-            reactions = [
-                Reaction(label, reactants, products, rates[0]),
-                Reaction(reverse, products, reactants, rates[1]),
-            ]
-            warn(
-                f"{self.draft.source}: the reversible reaction '{element.getId()}' has a net rate, so it was "
-                f"split into '{reactions[0]}' and '{reactions[1]}'. If it runs one way only, set "
-                'reversible="false".'
-            )
-        self.draft.reactions += [(reaction, element.getLine()) for reaction in reactions]
+        reaction = Reaction(label, reactants, products, self._rate(element))
+        reactions = self._both_ways(reaction, element.getId()) if element.getReversible() else [reaction]
+        self.draft.reactions += [(each, element.getLine()) for each in reactions]
+
+    def _both_ways(self, reaction: Reaction, identifier: str) -> list[Reaction]:
+        draft, rate = self.draft, reaction.rate
+        rules = {key: formula for key, (formula, _) in draft.definitions.items()}
+        for _ in range(_MAX_CALL_DEPTH):
+            rate = rate.substitute(rules)
+        counted = draft.species.keys() - draft.fixed
+        where, way_out = f"{draft.source}: the reversible reaction '{identifier}'", 'set reversible="false"'
+        rates = split_net_rate(reaction, rate, counted)
+        if rates is None:
+            if subtracts_a_species(rate, counted):
+                warn(
+                    f"{where} is run one way only. If {reaction.rate} is a net rate, random runs have too little "
+                    f"noise: write it as two reactions. Otherwise {way_out}."
+                )
+            return [reaction]
+        forward = replace(reaction, rate=rates[0])
+        backward = Reaction(self._fresh(f"{identifier}_reverse"), reaction.products, reaction.reactants, rates[1])
+        warn(
+            f"{where} has a net rate, so it was split into '{forward}' and '{backward}'. If it runs one way, {way_out}."
+        )
+        return [forward, backward]
 
     def _event(self, element: Any) -> None:
         targets = [assignment.getVariable() for assignment in element.getListOfEventAssignments()]

@@ -157,18 +157,28 @@ def _same(point: Reals, others: Reals, scale: float) -> Any:
 
 
 def _describe(field: Field, point: Reals) -> Equilibrium:
-    from scipy.linalg import orth
-
-    from lotka.simulation._jacobian import rate_gradients
-
     state = {key: float(f"{value:.12g}") for key, value in zip(field.model._counted, point, strict=True)}
-    gradients, directions = rate_gradients(field.model, point), orth(field.stoichiometry)
-    if not np.isfinite(gradients).all():
-        return Equilibrium(state, "neutral", np.full(directions.shape[1], np.nan, dtype=complex), True)
-    values: Any = np.linalg.eigvals(directions.T @ field.stoichiometry @ gradients @ directions).astype(complex)
-    noise = 1e-10 * (np.abs(field.stoichiometry) @ np.abs(gradients)).max()
+    values, size = _eigenvalues(field, point)
+    noise: Any = 1e-14 * size
+    if ((np.abs(values.real) > noise) & (np.abs(values.real) < 1e-4 * size)).any():
+        # A double root is found only to a few digits, so trust no sign that a small move could change.
+        moved = _eigenvalues(field, point * (1 + 1e-5 * np.cos(np.arange(len(point)))))[0]
+        noise = noise + np.abs(values[:, None] - moved).min(axis=1)
     for part in (values.real, values.imag):
         part[np.abs(part) <= noise] = 0
     values = read_only(np.sort(values)[::-1])
     leading = values[0].real if values.size else 0.0
     return Equilibrium(state, "unstable" if leading > 0 else "stable" if leading < 0 else "neutral", values, True)
+
+
+def _eigenvalues(field: Field, point: Reals) -> tuple[Any, float]:
+    """Those of the Jacobian along the directions that reactions can move in, and the size of its terms."""
+    from scipy.linalg import orth
+
+    from lotka.simulation._jacobian import rate_gradients
+
+    gradients, directions = rate_gradients(field.model, point), orth(field.stoichiometry)
+    if not np.isfinite(gradients).all():
+        return np.full(directions.shape[1], np.nan, dtype=complex), 0.0
+    values = np.linalg.eigvals(directions.T @ field.stoichiometry @ gradients @ directions).astype(complex)
+    return values, float((np.abs(field.stoichiometry) @ np.abs(gradients)).sum())

@@ -47,7 +47,9 @@ def invalid_rate(at: Snapshot) -> SimulationError:
     rates = {j: float(evaluate(model._rates[j], values)) for j in possible}
     for j, rate in rates.items():
         if not 0 <= rate < math.inf:
-            return SimulationError(describe_rate(model, j, rate, str(at), at.variables))
+            leapt = at.task.method == "leap" and at.time > 0
+            hint = " A leap may have overshot into a state that exact runs never reach." if leapt else ""
+            return SimulationError(describe_rate(model, j, rate, str(at), at.variables) + hint)
     largest = model.reactions[max(rates, key=rates.__getitem__)]
     return SimulationError(f"The rate of '{largest.label}' grows beyond all bounds {at}. Check its formula.")
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from lotka.simulation._times import Reals
 
 # A formula in time can do anything between two looks, so look at least this often.
 _LEAST_STEPS_IF_UNSCHEDULED = 1000
+_CHATTER = 100
 
 
 class StalledError(SimulationError):
@@ -49,7 +51,8 @@ class Integration:
         self.field = field = Field(model)
         self.switches = Switches(field, stop, noise=(100 * rtol, 1e4 * atol))
         self.states = np.empty((len(times), len(model._variables)))
-        self.recorded = 0
+        self.recorded, self.last_look = 0, (0.0, 0.0)
+        self.crossings: deque[float] = deque(maxlen=_CHATTER)
         self.peaks = np.column_stack([np.zeros(field.size), field.counts])
         self.largest_rates = np.zeros(len(model.reactions))
 
@@ -59,6 +62,7 @@ class Integration:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "lsoda")  # a failure is reported in our own words
                 self._follow(min(self.switches.next_moment(), until))
+            self._refuse_chatter()
             self.switches.settle()
         self._note_peaks()
         # On a final plateau, rounding decides which time is the highest; the end is the honest answer.
@@ -66,6 +70,16 @@ class Integration:
         self.stop_time = field[CLOCK] if self.switches.stopped else math.nan
         self.states[self.recorded :] = field.variables
         self.final = field.variables.copy()
+
+    def _refuse_chatter(self) -> None:
+        if self.switches.crossed.any():
+            now = self.field[CLOCK]
+            self.crossings.append(now)
+            if len(self.crossings) == _CHATTER and now - self.crossings[0] < 1e-5 * now:
+                raise SimulationError(
+                    f"The comparison of {self.switches.last_crossed()} switches back and forth without end "
+                    f"{self.field.where()}. Let the event move the state clear of it, or smooth the rate."
+                )
 
     def _follow(self, end: float) -> None:
         """Integrate up to `end` or the first crossing, and leave `field` there."""
@@ -78,7 +92,7 @@ class Integration:
 
         counts = field.counts.copy()
         slopes = self._checked_slopes(derivative, start, counts)
-        if not field.size or end - start < 1e-13 * end:
+        if not field.size or end - start < 1e-13 * end + 1e-200:
             self._count_step()
             self._record_before(end, lambda times: np.repeat(counts[:, None], len(times), axis=1))
             field.move_to(end, counts)
@@ -114,8 +128,13 @@ class Integration:
         self.field.move_to(solver.t, solver.y)
         if not np.abs(solver.y).max() < EXPLODED:
             self.field.reject_explosion()
-        if solver.status == "failed":
+        if solver.status == "failed" or (self.steps % 1000 == 0 and self._is_stuck(solver)):
             raise StalledError(f"The solver cannot go on {self.field.where()}. Look for a rate that jumps there.")
+
+    def _is_stuck(self, solver: Any) -> bool:
+        """Whether, since the last look, neither has time moved on nor is the curve exploding."""
+        (time, size), self.last_look = self.last_look, (solver.t, np.abs(solver.y).max())
+        return bool(solver.t - time < 1e-10 * time and self.last_look[1] <= 2 * size)
 
     def _count_step(self) -> None:
         self.steps += 1

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lotka._checks import choice, whole
+from lotka._checks import choice, shares, whole
 from lotka._errors import InputError
 from lotka._wording import counted, number, option, table, with_error
 from lotka.model._model import Model
@@ -159,10 +159,7 @@ class Runs:
 
     def quantile(self, q: ArrayLike) -> Mapping[str, NDArray[Any]]:
         """For each species and time, the least value that a share `q` of the runs do not exceed."""
-        shares = np.asarray(q)
-        if shares.dtype.kind not in "iuf" or not ((shares >= 0) & (shares <= 1)).all():
-            raise InputError(f"A quantile lies between 0 and 1, such as 0.95, so {q!r} will not do.")
-        return {s: np.quantile(self[s], shares, axis=0, method="inverted_cdf") for s in self.model.species}
+        return {s: np.quantile(self[s], shares(q), axis=0, method="inverted_cdf") for s in self.model.species}
 
     def path(self, run: int = 0) -> SamplePath:
         """Every event of one run. The run is replayed from its seed, so nothing had to be stored."""

@@ -60,6 +60,7 @@ def simulate(  # type: ignore[misc]
     executor: Any = None,
     scheduler: str | None = None,
     max_events: int = DEFAULT_MAX_EVENTS,
+    max_steps: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Runs | Scan | Curve:
     """Simulate random runs of a model.
@@ -84,6 +85,7 @@ def simulate(  # type: ignore[misc]
         executor: A Dask client or a `concurrent.futures` executor to do the work.
         scheduler: The address of a Dask scheduler to join.
         max_events: The most events, or leaps, that one run may take; more is an error.
+        max_steps: For "ode", the most steps that the solver may take.
         progress: Called now and then with the share of the work that is done.
 
     Raises:
@@ -96,15 +98,23 @@ def simulate(  # type: ignore[misc]
     if dt is not None and method != "leap":
         raise InputError(f"{option('dt')} is the step of leaping. Add {option('method')} 'leap', or leave it out.")
     if method == "ode":
-        from lotka.simulation._ode import solve_ode
+        from lotka.simulation._ode import DEFAULT_MAX_STEPS, solve_ode
 
         if scan is not None:
             raise InputError(f"{option('scan')} is for random runs. Solve the ODE once for each value instead.")
-        return solve_ode(model, until=until, points=points, times=times, stop=stop)
+        return solve_ode(
+            model, until=until, points=points, times=times, stop=stop, max_steps=max_steps or DEFAULT_MAX_STEPS
+        )
 
     runs = whole(runs, "runs", 1, MAX_RUNS)
     kept = runs if keep is None else min(runs, whole(keep, "keep", 0, MAX_RUNS))
     open_ended = times is None and (real(until) == math.inf or (until is None and stop is not None))
+    if open_ended and method == "leap" and dt is None:
+        raise InputError(
+            f"Adaptive leaps end at the output times, so they need a span. Give a finite {option('until')}."
+        )
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress= takes a function of the share that is done, such as print, not {progress!r}.")
     grid, span = (evenly(1.0, point_count(points)), math.inf) if open_ended else output_times(until, points, times)
     task = Task(
         model=model,
@@ -149,7 +159,7 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
         )
     for task in tasks:
         _ = task.inputs
-    warn_of_missed_events(first.model)
+        warn_of_missed_events(task.model)
 
 
 def _run(

@@ -26,7 +26,7 @@ from lotka.simulation._tally import Moments, Tally
 from lotka.simulation._task import Record, Task
 
 FORMAT = 1
-_GROUP = "lotka"
+_GROUP = "lotka-state"  # no species can have this name
 _MOMENTS = ("values", "final", "stop_time")
 
 with warnings.catch_warnings():

@@ -20,6 +20,11 @@ from lotka.simulation._times import Reals
 from lotka.simulation._triggers import solve_for_time
 
 _BISECTIONS = 64
+_UNDEFINED = 2.0  # the sign of a gap such as 0/0
+
+
+def _signs(gaps: Reals) -> Reals:
+    return np.nan_to_num(np.sign(gaps), nan=_UNDEFINED)
 
 
 class Switches:
@@ -34,13 +39,21 @@ class Switches:
         self.stop = stop and self._by_signs(stop)
         for rate in model._rates:
             self.unscheduled |= CLOCK in rate.names
-            for node in rate.walk():
-                if node.op in COMPARISONS and (timed := solve_for_time(node)):
-                    self._schedule(timed.moments)
+            for node in (node for node in rate.walk() if node.op in COMPARISONS):
+                self._follow_jump(node)
         self.was = [event.t0 for event in model.events]
         self.gaps = self._gaps()[0]
-        self.signs = np.sign(self.gaps)
+        self.signs = _signs(self.gaps)
+        self.crossed = np.zeros(len(self.sides), dtype=bool)
         self.stopped = False
+
+    def _follow_jump(self, comparison: Formula) -> None:
+        """The solver must stop wherever a rate jumps, or it could step over a pulse."""
+        timed = solve_for_time(comparison)
+        if timed is not None and comparison.names.isdisjoint(self.field.model._index):
+            self._schedule(timed.moments)
+        else:
+            self.sides.setdefault(comparison.args, len(self.sides))
 
     def _schedule(self, moments: tuple[Formula, ...]) -> None:
         self.moments += [moment for moment in moments if moment.names.isdisjoint(self.field.model._index)]
@@ -63,7 +76,7 @@ class Switches:
         """The gaps, and how much of each could be the solver's error."""
         sides = np.array([[evaluate(side, self.field) for side in pair] for pair in self.sides]).reshape(-1, 2)
         with np.errstate(invalid="ignore"):
-            gaps = np.nan_to_num(sides[:, 0] - sides[:, 1], nan=math.inf)
+            gaps = np.where(sides[:, 0] == sides[:, 1], 0.0, sides[:, 0] - sides[:, 1])
         return gaps, np.nan_to_num(np.abs(sides)).max(axis=1) * self.noise[0] + self.noise[1]
 
     def next_moment(self) -> float:
@@ -74,27 +87,34 @@ class Switches:
     def first_crossing(self, start: float, end: float, curve: Callable[[float], Reals]) -> float | None:
         """The first time in a solver's step at which a sign changes. `field` stands at its end."""
         gaps, noise = self._gaps()
-        clear = (np.abs(gaps) > noise) | ((gaps == 0) & (np.abs(self.gaps) > noise))
-        crossing = clear & (np.sign(gaps) != self.signs)
+        clear = ~(np.abs(gaps) <= noise) | ((gaps == 0) & ~(np.abs(self.gaps) <= noise))
+        crossing = clear & (_signs(gaps) != self.signs)
         if not crossing.any():
             self.gaps = gaps
             return None
         for _ in range(_BISECTIONS):
             middle = (start + end) / 2
             self.field.move_to(middle, curve(middle))
-            crossed = (np.sign(self._gaps()[0]) != self.signs)[crossing].any()
+            crossed = (_signs(self._gaps()[0]) != self.signs)[crossing].any()
             start, end = (start, middle) if crossed else (middle, end)
         self.field.move_to(end, curve(end))
         self.gaps = self._gaps()[0]
-        self.signs[crossing & (np.sign(self.gaps) != self.signs)] = math.nan  # for `settle`
+        self.crossed = crossing & (_signs(self.gaps) != self.signs)
         return end
+
+    def last_crossed(self) -> str:
+        """The sides of a comparison that has just crossed."""
+        left, right = list(self.sides)[int(self.crossed.argmax())]
+        return f"{left} against {right}"
 
     def settle(self) -> None:
         """Fire the events that are due in the present state, and test the stop condition."""
-        now, crossed = self.field[CLOCK], np.isnan(self.signs)
-        self.signs[crossed] = 0
+        now, crossed = self.field[CLOCK], self.crossed
+        # A gap that becomes or ceases to be undefined does not pass through zero.
+        after = _signs(self.gaps[crossed])
+        self.signs[crossed] = np.where((self.signs[crossed] == _UNDEFINED) | (after == _UNDEFINED), after, 0)
         self._settle_at(now, now)
-        self.signs[crossed] = np.sign(self.gaps[crossed])
+        self.signs[crossed], self.crossed = _signs(self.gaps[crossed]), np.zeros_like(crossed)
         if not self.stopped:
             self._settle_at(math.nextafter(now, math.inf), now)
 
@@ -123,8 +143,8 @@ class Switches:
         self.field.assign(CLOCK, clock)
         gaps = self._gaps()[0]
         self.field.assign(CLOCK, now)
-        self.signs, self.gaps = np.where(gaps != self.gaps, np.sign(gaps), self.signs), gaps
-        return {str(place): sign for place, sign in enumerate(self.signs)}
+        self.signs, self.gaps = np.where(gaps != self.gaps, _signs(gaps), self.signs), gaps
+        return {str(place): math.nan if sign == _UNDEFINED else sign for place, sign in enumerate(self.signs)}
 
     def _values(self, e: int) -> list[float]:
         model = self.field.model

@@ -85,7 +85,8 @@ def warn_of_missed_events(model: Model) -> None:
     """A trigger such as `time >= 0` is true from the start, so it never turns true."""
     for event in model.events:
         trigger = model._expand(event.trigger)
-        if event.t0 and trigger.names.isdisjoint(model._variables) and evaluate(trigger, model._initial):
+        changing = model._counted if CLOCK in trigger.names else model._variables
+        if event.t0 and trigger.names.isdisjoint(changing) and evaluate(trigger, model._initial):
             warn(
                 f"The trigger of '{event.label}' is true from the start, so the event does not fire at "
                 "time 0. To make it fire, write 'at (...), t0=false: ...'."

@@ -28,7 +28,7 @@ from lotka.simulation._codegen._recording import record_before
 from lotka.simulation._program import Program
 
 _EPSILON = 0.03  # the change in a rate that a leap aims at
-_TURNOVER = 0.1
+_TURNOVER = 0.05
 _SCARCE = 20  # firings away from running out
 _REACH = 4.0  # standard deviations
 _STEADY = 0.4  # the width of a rate's bounds, as a share of the lower one
@@ -165,7 +165,20 @@ class AdaptiveLeap(Leap):
             # Thinning is exact under any bound, so a critical rate need only not waste candidates.
             slight = (high - low) * length <= code.select(critical, 1.0, _NEGLIGIBLE_FIRINGS)
             safe.set(safe.get() & (slight | (high - low <= _STEADY * low)) & (high < math.inf))
+            if self.windows is not None:
+                with code.when(~critical):
+                    safe.set(safe.get() & self._is_steady_in_time(lane, j, length))
         return safe.get()
+
+    def _is_steady_in_time(self, lane: Lane, j: Value, length: Value) -> Value:
+        """One sample must stand for the whole leap, even if the rate jumps or swings within it.
+
+        So the firings that time alone could add must be few beside the leap's own noise.
+        """
+        low, high = self.reactions.bounds(lane, j)
+        firings, doubt = low * length, (high - low) * length
+        small = (doubt <= _EPSILON * firings) & (doubt * doubt <= firings)
+        return small | (doubt <= _NEGLIGIBLE_FIRINGS)
 
     def _conditions_are_decided(self, lane: Lane, times: Interval) -> Value:
         row = self.memory.layout.row

@@ -69,14 +69,16 @@ class Windows:
         last = code.select(lane["changed"].get().differs(0), code.greater(now, 1.0), lane["window length"].get())
         length = code.variable(code.lesser(2.0 * last, _LONGEST))
         between_looks = code.select(until < _LONGEST, until, code.greater(now, 1.0)) / _LOOKS
+        # The window leaves out its start, where a rate such as sin(time)/time may have no bound.
+        first = code.greater(just_after(now), 1 / _LONGEST)
         with code.loop() as leave_if:
-            end = code.greater(code.lesser(now + length.get(), limit), just_after(now))
-            self.bound_terms(lane, now, end)
+            end = code.greater(code.lesser(now + length.get(), limit), first)
+            self.bound_terms(lane, first, end)
             survey, span = self.survey(lane), end - now
             allowed = code.greater(_WASTED_SHARE * survey.low * span, self.wasted)
             close_enough = (survey.high < math.inf) & ((survey.high - survey.low) * span <= allowed)
             watched = (survey.least >= 0) | (span <= between_looks)
-            leave_if((close_enough & watched) | end.equals(just_after(now)))
+            leave_if((close_enough & watched) | end.equals(first))
             length.set(code.lesser(span, length.get()) / 2.0)
         with code.when(~(survey.high < math.inf), likely=False):
             lane[CLOCK].set(end)
