@@ -20,6 +20,7 @@ verify: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/simulation.py
+	$(BIN)/python benchmarks/master_equation.py
 
 clean:
 	rm -rf .venv demo.png

@@ -14,6 +14,11 @@ from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, Simu
 from lotka._version import __version__
 
 if _TYPE_CHECKING:
+    from lotka import markov
+    from lotka.markov._distribution import distribution
+    from lotka.markov._extinction import extinction
+    from lotka.markov._extinction_result import Extinction
+    from lotka.markov._law import Distribution, Distributions
     from lotka.model._load import examples, load, parse
     from lotka.model._model import Model
     from lotka.simulation._curve import Curve
@@ -29,14 +34,19 @@ if _TYPE_CHECKING:
 # These load on first use, so that `import lotka` and `lotka --help` need no heavy library.
 _HOMES = {
     "Curve": "simulation._curve",
+    "Distribution": "markov._law",
+    "Distributions": "markov._law",
     "Equilibria": "simulation._equilibria",
     "Equilibrium": "simulation._equilibria",
+    "Extinction": "markov._extinction_result",
     "Model": "model._model",
     "Runs": "simulation._runs",
     "SamplePath": "simulation._path",
     "Scan": "simulation._scan",
+    "distribution": "markov._distribution",
     "equilibria": "simulation._equilibria",
     "examples": "model._load",
+    "extinction": "markov._extinction",
     "load": "model._load",
     "parse": "model._load",
     "plot": "views._plot",
@@ -44,11 +54,15 @@ _HOMES = {
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
+_SUBJECTS = ("markov",)
 
 __all__ = [
     "Curve",
+    "Distribution",
+    "Distributions",
     "Equilibria",
     "Equilibrium",
+    "Extinction",
     "InputError",
     "LotkaError",
     "LotkaWarning",
@@ -59,9 +73,12 @@ __all__ = [
     "Scan",
     "SimulationError",
     "__version__",
+    "distribution",
     "equilibria",
     "examples",
+    "extinction",
     "load",
+    "markov",
     "parse",
     "plot",
     "read_runs",
@@ -72,6 +89,8 @@ __all__ = [
 if not _TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in _SUBJECTS:
+            return _import_module(f"lotka.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'lotka' has no attribute '{name}'")
         globals()[name] = getattr(_import_module(f"lotka.{_HOMES[name]}"), name)

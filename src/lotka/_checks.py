@@ -1,8 +1,9 @@
 """Checks of arguments, made once where they enter the library."""
 
 import math
+import os
 from collections.abc import Collection
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from lotka._errors import InputError
@@ -51,6 +52,15 @@ def shares(q: Any) -> Any:
     if given.dtype.kind not in "iuf" or not ((given >= 0) & (given <= 1)).all():
         raise InputError(f"A quantile lies between 0 and 1, such as 0.95, so {q!r} will not do.")
     return given.astype(float)
+
+
+def checked_seed(seed: object) -> int:
+    if seed is None:
+        # Short enough to survive a spreadsheet or JavaScript, which keep 15 digits.
+        return int.from_bytes(os.urandom(6), "little")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**128:
+        raise InputError(f"{option('seed')} must be a whole number from 0 to 2^128 - 1, not {seed!r}.")
+    return int(seed)
 
 
 def choice(value: object, keyword: str, allowed: Collection[str]) -> str:

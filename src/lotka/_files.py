@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,7 +32,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(data: bytes, source: str, declared: str | None = None) -> str:
-    """Decode text by its byte-order mark, else as declared, else as UTF-8, else as Windows-1252."""
+    """Decode text by its byte-order mark, else as declared, else as UTF-8, else by a Windows code page."""
     encoding = _evident_encoding(data) or declared
     try:
         text = data.decode(encoding or "utf-8")
@@ -40,12 +41,26 @@ def decode(data: bytes, source: str, declared: str | None = None) -> str:
     except UnicodeError:
         if encoding is not None:
             raise InputError(f"{source} is not valid {encoding} text. Save it as UTF-8.") from None
-        text = data.decode("cp1252", errors="replace")
+        encoding = _legacy_encoding(data)
+        text = data.decode(encoding, errors="replace")
         if "\0" not in text:
-            warn(f"{source} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.")
+            label = "Windows-1252" if encoding == "cp1252" else encoding
+            warn(f"{source} is not UTF-8, so it was read as {label}. If names look wrong, save it as UTF-8.")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Is it the right file?")
     return text
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """Windows-1252, unless whole words lie outside ASCII, as they do in other scripts."""
+    sample = data[:200_000]
+    if len(re.findall(rb"[\x80-\xff]{3}", sample)) * 6 < len(re.findall(rb"[\x80-\xff]", sample)):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950", "cp1252"]
+    best = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample, cp_isolation=pages).best()
+    return best.encoding if best else "cp1252"
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -8,7 +8,7 @@ def number(value: float, digits: int = 6) -> str:
     """Format a number for a person. Whole numbers keep all their digits; a missing one is a dash."""
     if math.isnan(value):
         return "-"
-    if abs(value) < 1e15 and (value == round(value) or abs(value) >= 10**digits):
+    if abs(value) < 1e12 and (value == round(value) or abs(value) >= 10**digits):
         return f"{round(value):,}"
     return f"{value:,.{digits}g}"
 
@@ -21,6 +21,10 @@ def with_error(value: float, error: float) -> str:
     if decimals > 8:
         return f"{value:.6g} ± {error:.2g}"
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
+
+
+def error_figure(error: float, is_estimate: bool) -> str:
+    return f"{'about' if is_estimate else 'at most'} {error:.1g}" if error else "rounding alone"
 
 
 def counted(count: int, noun: str) -> str:

@@ -89,3 +89,21 @@ def test_bad_requests(runs):
     ]:
         with pytest.raises(lotka.InputError, match=message):
             lotka.plot(result, **options)
+
+
+def test_exact_laws():
+    laws = lotka.distribution("pure_death", at=[0, 1, 2])
+    np.testing.assert_array_equal(lotka.plot(laws[1]).lines[0].get_xydata().T, laws[1].marginal("X"))
+    heat = lotka.plot(laws).collections[0].get_array()
+    assert heat[9, 1] == pytest.approx(laws[1].probability("X == 9"))
+    time, probability = lotka.plot(lotka.extinction("pure_death")).lines[0].get_xydata().T
+    np.testing.assert_allclose(probability, (1 - np.exp(-time)) ** 25, atol=1e-9)
+
+
+def test_chains():
+    chain = lotka.markov.Chain([[0.25, 0.75], [1, 0]], states=["$a", "_b"])
+    assert {text.get_text() for text in lotka.plot(chain).texts} == {"$a", "_b", "0.25", "0.75", "1"}
+    assert legend(lotka.plot(chain)) == ["recurrent"]
+    assert len(lotka.plot(chain.sample("$a", until=9, seed=1)).lines[0].get_xdata()) == 11
+    with pytest.raises(lotka.InputError, match="unreadable"):
+        lotka.plot(lotka.markov.Chain(np.eye(31)))

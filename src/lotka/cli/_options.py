@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,20 @@ from lotka._errors import InputError
 
 if TYPE_CHECKING:
     from lotka.model._model import Model
+
+
+def _count(text: str) -> float:
+    """Read a count that may be spelled 1e6 or 1_000_000; the library checks its range."""
+    try:
+        value = float(text)
+    except ValueError:
+        raise typer.BadParameter(f"'{text}' is not a number. Write it like 10000 or 1e4.") from None
+    return int(value) if value.is_integer() and abs(value) < 1e18 else value
+
+
+def count_option(description: str) -> Any:
+    return typer.Option(parser=_count, metavar="N", help=description)
+
 
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .ant file, an SBML file, or the name of a bundled model.")
@@ -27,6 +41,20 @@ OutputOption = Annotated[
 ]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a plot: png, svg or pdf.")]
 SpeciesOption = Annotated[str | None, typer.Option(metavar="A,B", help="The species to plot.")]
+LogOption = Annotated[bool, typer.Option("--log", help="Plot on a logarithmic scale.")]
+ToleranceOption = Annotated[
+    float | None, typer.Option(metavar="P", help="The probability that may be lost.  [default: 1e-10]")
+]
+MaxStatesOption = Annotated[int | None, count_option("The most states to use.  [default: 5e6]")]
+DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if in doubt.")]
+DateOrderOption = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="The order of dates, if in doubt.")]
+EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if in doubt.")]
+SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave, so that the library's defaults serve for the rest."""
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def load_model(source: str, settings: list[str] | None) -> Model:
@@ -73,12 +101,3 @@ def _evenly_spaced(text: str) -> list[float]:
     if not (steps.is_integer() and 2 <= steps <= 100_000):
         raise InputError(f"--scan takes LOW:HIGH or LOW:HIGH:COUNT, with 2 to 100,000 values, not '{text}'.")
     return [float(f"{low + (high - low) * k / (steps - 1):.14g}") for k in range(int(steps))]
-
-
-def count(text: str) -> float:
-    """Read a count that may be spelled 1e6 or 1_000_000; the library checks its range."""
-    try:
-        value = float(text)
-    except ValueError:
-        raise typer.BadParameter(f"'{text}' is not a number. Write it like 10000 or 1e4.") from None
-    return int(value) if value.is_integer() and abs(value) < 1e18 else value

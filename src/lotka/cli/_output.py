@@ -6,7 +6,7 @@ import json
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,6 +59,11 @@ class Output:
 
 def note_written(path: Path) -> None:
     print(f"Wrote {path}", file=sys.stderr)
+
+
+def note_assumptions(assumptions: Sequence[str]) -> None:
+    if assumptions:
+        print(f"Assumed: {'; '.join(assumptions)}.", file=sys.stderr)
 
 
 def _strict(value: Any) -> Any:

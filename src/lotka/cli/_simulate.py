@@ -14,12 +14,14 @@ from lotka._errors import InputError, warn
 from lotka._files import check_destination
 from lotka.cli._options import (
     JsonOption,
+    LogOption,
     ModelArgument,
     PlotOption,
     SetOption,
     SpeciesOption,
     comma_list,
-    count,
+    count_option,
+    given,
     load_model,
     numbers,
     scan_values,
@@ -34,19 +36,15 @@ _TABLES = ("summary", "runs", "ends", "events", "occupancy")
 _SAMPLE_RUNS, _SAMPLE_VALUES = 10_000, 10_000_000
 
 
-def _count(description: str) -> Any:
-    return typer.Option(parser=count, metavar="N", help=description)
-
-
 def simulate(
     source: ModelArgument,
     until: Annotated[
         float | None,
         typer.Option(metavar="T", help="The end time. Exact runs with --stop need none."),
     ] = None,
-    points: Annotated[int | None, _count("Evenly spaced output times.  [default: 101]")] = None,
+    points: Annotated[int | None, count_option("Evenly spaced output times.  [default: 101]")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2", help="The output times themselves.")] = None,
-    runs: Annotated[int | None, _count("How many runs.  [default: 1]")] = None,
+    runs: Annotated[int | None, count_option("How many runs.  [default: 1]")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")] = None,
     method: Annotated[
         str, typer.Option(metavar="exact|leap|ode", help="Leaps suit millions of individuals.")
@@ -60,11 +58,11 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME=VALUES", help="Run for each value: 1,2,5 or LOW:HIGH[:COUNT]. Repeatable."),
     ] = None,
-    threads: Annotated[int | None, _count("The default is one for each core.")] = None,
+    threads: Annotated[int | None, count_option("The default is one for each core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
-    keep: Annotated[int | None, _count("Runs kept in full.  [default: a sample; all for --table]")] = None,
-    max_events: Annotated[int | None, _count("The budget of one run.  [default: 1e8]")] = None,
-    max_steps: Annotated[int | None, _count("The budget of the ODE solver.  [default: 2e5]")] = None,
+    keep: Annotated[int | None, count_option("Runs kept in full.  [default: a sample; all for --table]")] = None,
+    max_events: Annotated[int | None, count_option("The budget of one run.  [default: 1e8]")] = None,
+    max_steps: Annotated[int | None, count_option("The budget of the ODE solver.  [default: 2e5]")] = None,
     as_json: JsonOption = False,
     output: Annotated[
         Path | None,
@@ -76,8 +74,8 @@ def simulate(
         str | None, typer.Option(metavar="NAME", help="What --plot draws: time, phase, ternary, stop-times.")
     ] = None,
     species: SpeciesOption = None,
-    log: Annotated[bool, typer.Option("--log", help="Plot on a logarithmic scale.")] = False,
-    paths: Annotated[int | None, _count("How many sample paths to plot.")] = None,
+    log: LogOption = False,
+    paths: Annotated[int | None, count_option("How many sample paths to plot.")] = None,
 ) -> None:
     """Simulate random runs of a model, or solve its ODE."""
     method = choice(method, "method", ("exact", "leap", "ode"))
@@ -92,11 +90,11 @@ def simulate(
         raise InputError(f"--table {table} needs single events, which leaps pass over. Use --method exact.")
     if scan and (kind or "").lower() in ("phase", "ternary"):
         raise InputError(f"A scan has no {kind} plot. Use --set for one combination instead of --scan.")
-    request = _given(until=until, points=points, times=numbers("--times", times), stop=stop)
-    request |= _given(dt=dt, scan=scan_values(scan))
-    for_runs = _given(runs=runs, seed=seed, threads=threads, scheduler=scheduler, keep=keep, max_events=max_events)
-    for_ode = _given(max_steps=max_steps)
-    for unused in {**for_runs, **_given(table=table)} if method == "ode" else for_ode:
+    request = given(until=until, points=points, times=numbers("--times", times), stop=stop)
+    request |= given(dt=dt, scan=scan_values(scan))
+    for_runs = given(runs=runs, seed=seed, threads=threads, scheduler=scheduler, keep=keep, max_events=max_events)
+    for_ode = given(max_steps=max_steps)
+    for unused in {**for_runs, **given(table=table)} if method == "ode" else for_ode:
         warn(f"--{unused.replace('_', '-')} has no effect with --method {method}.")
 
     if method == "ode":
@@ -122,10 +120,6 @@ def simulate(
     out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), **style))
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if value is not None}
-
-
 def _sample_size(model: Model, request: dict[str, Any]) -> int:
     points = len(request["times"]) if "times" in request else request.get("points", 101)
     values = len(model.species) * math.prod(map(len, request.get("scan", {}).values())) * (1 + points)
@@ -142,7 +136,7 @@ def _check_outputs(out: Output, model: Model, table: str | None, style: dict[str
         for key in (key for key, value in style.items() if value):
             raise InputError(f"--{key} changes the plot. Add --plot FILE.")
         return
-    from lotka.views._plot import checked_kind, quantities
+    from lotka.views._simulations import checked_kind, quantities
 
     kind = checked_kind(style["kind"], style["log"])
     quantities(model, kind, style["species"])

@@ -6,13 +6,12 @@ import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lotka._checks import choice, positive, real, whole
+from lotka._checks import checked_seed, choice, positive, real, whole
 from lotka._errors import InputError, SimulationError, warn
 from lotka._wording import option
 from lotka.model._load import as_model
@@ -121,7 +120,7 @@ def simulate(  # type: ignore[misc]
         stop=None if stop is None else model._condition(stop, "the stop condition"),
         times=grid,
         until=span,
-        seed=_checked_seed(seed),
+        seed=checked_seed(seed),
         max_events=whole(max_events, "max_events", 1, 10**15),
         method=method,
         dt=None if dt is None else positive(dt, "dt"),
@@ -134,15 +133,6 @@ def simulate(  # type: ignore[misc]
     if task.dt is not None:
         _warn_of_long_steps(task.dt, results)
     return results[0] if values is None else Scan(model, values, tuple(results))
-
-
-def _checked_seed(seed: object) -> int:
-    if seed is None:
-        # Short enough to survive a spreadsheet or JavaScript, which keep 15 digits.
-        return int.from_bytes(os.urandom(6), "little")
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**128:
-        raise InputError(f"{option('seed')} must be a whole number from 0 to 2^128 - 1, not {seed!r}.")
-    return int(seed)
 
 
 def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:

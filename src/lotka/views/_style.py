@@ -29,7 +29,7 @@ def line_key(colour: str = GREY, **style: Any) -> Line2D:
     return Line2D([], [], color=colour, **style)
 
 
-def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = ()) -> None:
+def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = (), gap: float = 0.0) -> None:
     """Titles and labels come from users' files, so a `$` in them must not start a formula."""
     ax.set_title(title, loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(x_label, parse_math=False)
@@ -39,7 +39,7 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = ()
     ax.set_axisbelow(True)
     if legend:
         handles = [handle for handle, _ in legend]
-        box = ax.legend(handles, ["."] * len(legend), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        box = ax.legend(handles, ["."] * len(legend), loc="upper left", bbox_to_anchor=(1 + gap, 1), frameon=False)
         # Set afterwards, because Matplotlib would leave out a name that starts with an underscore.
         for text, (_, label) in zip(box.get_texts(), legend, strict=True):
             text.set(text=label, parse_math=False, fontsize=9)

@@ -1,0 +1,69 @@
+"""`lotka chain`"""
+
+from typing import Annotated, Any
+
+import typer
+
+import lotka
+from lotka._wording import number, table
+from lotka.cli._options import (
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    OutputOption,
+    PlotOption,
+    SheetOption,
+    comma_list,
+    given,
+)
+from lotka.cli._output import Output, note_assumptions
+
+_KEYS = (
+    *("rates", "states", "classes", "closed_classes", "transient_classes", "period", "periods", "is_irreducible"),
+    *("is_reversible", "stationary", "holding_times", "absorption_time", "assumptions"),
+)
+
+
+def chain(
+    source: Annotated[str, typer.Argument(metavar="MATRIX", help="A table in which a row is the state left, or -.")],
+    rates: Annotated[bool, typer.Option("--rates", help="The matrix is a generator.")] = False,
+    target: Annotated[str | None, typer.Option(metavar="A,B", help="Give the chance and time to reach these.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="STATE", help="Give the visits from this state.")] = None,
+    at: Annotated[float | None, typer.Option(metavar="T", help="Give P(t) for this time or step.")] = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """The classes, period, stationary laws and passage times of a finite Markov chain."""
+    out = Output(as_json, output, plot)
+    result = lotka.markov.Chain(source, rates=rates, **given(decimal=decimal, encoding=encoding, sheet=sheet))
+    note_assumptions(result.assumptions)
+    columns: dict[str, Any] = {}
+    others: dict[str, Any] = {}
+    if target is not None:
+        columns["hitting_probability"] = result.hitting_probability(comma_list(target))
+        columns["hitting_time"] = result.hitting_time(comma_list(target))
+    if start is not None:
+        columns["expected_visits"], others["distinct_states"] = (
+            result.expected_visits(start),
+            result.distinct_states(start),
+        )
+    shown = {key.replace("_", " "): values for key, values in columns.items()}
+    if at is not None:
+        others["transition"] = result.transition(at)
+        shown |= {
+            f"P({at:g}) to {label}": column
+            for label, column in zip(result.states[:8], others["transition"].T, strict=False)
+        }
+    rows = [
+        [str(label), *(number(values[i], 10) for values in shown.values())] for i, label in enumerate(result.states)
+    ]
+    parts = [str(result), *([table(["state", *shown], rows, most=30)] if shown else [])]
+    if start is not None:
+        parts.append(f"From {start}, it visits {others['distinct_states']:.10g} different transient states on average.")
+    out.show("\n\n".join(parts), lambda: {key: getattr(result, key) for key in _KEYS} | columns | others)
+    out.write_table(lambda: result.to_frame().assign(**columns))
+    out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot()))

@@ -1,0 +1,108 @@
+"""`lotka distribution`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import lotka
+from lotka.cli._options import (
+    JsonOption,
+    LogOption,
+    MaxStatesOption,
+    ModelArgument,
+    OutputOption,
+    PlotOption,
+    SetOption,
+    SpeciesOption,
+    ToleranceOption,
+    comma_list,
+    given,
+    load_model,
+    numbers,
+)
+from lotka.cli._output import Output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lotka import Distribution, Distributions
+
+_HEAT_MAP_TIMES = 61
+
+
+def distribution(
+    source: ModelArgument,
+    at: Annotated[str | None, typer.Option(metavar="T", help="The law at this time, or at several: 1,2,5.")] = None,
+    stationary: Annotated[bool, typer.Option("--stationary", help="The law in the long run.")] = False,
+    quasi_stationary: Annotated[bool, typer.Option("--quasi-stationary", help="That of the runs that last.")] = False,
+    final: Annotated[bool, typer.Option("--final", help="The law of where a run comes to rest.")] = False,
+    stop: Annotated[str | None, typer.Option(metavar="CONDITION", help="End runs at this condition.")] = None,
+    probability: Annotated[
+        list[str] | None, typer.Option(metavar="CONDITION", help="Give its probability. Repeatable.")
+    ] = None,
+    settings: SetOption = None,
+    tolerance: ToleranceOption = None,
+    max_states: MaxStatesOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    species: SpeciesOption = None,
+    log: LogOption = False,
+) -> None:
+    """Exact probabilities of a model's states, with a bound on their error."""
+    out, model, times = Output(as_json, output, plot), load_model(source, settings), numbers("--at", at)
+    for condition in probability or []:
+        model._condition(condition, "--probability")
+    for quantity in comma_list(species) or []:
+        model._formula_for(quantity)
+    options = given(stop=stop, tolerance=tolerance, max_states=max_states)
+    options |= {"stationary": stationary, "quasi_stationary": quasi_stationary, "final": final}
+    history: Any = None
+    if times is not None and len(times) == 1 and plot is not None and times[0] > 0:
+        grid = [times[0] * k / (_HEAT_MAP_TIMES - 1) for k in range(_HEAT_MAP_TIMES - 1)]
+        history = lotka.distribution(model, at=grid + times, **options)
+    result: Any = (
+        history[-1]
+        if history
+        else lotka.distribution(model, at=times[0] if times and len(times) == 1 else times, **options)
+    )
+    laws = result if isinstance(result, lotka.Distributions) else [result]
+    chances = {condition: [law.probability(condition) for law in laws] for condition in probability or []}
+    lines = [f"P({condition}) = {', '.join(f'{p:.10g}' for p in values)}" for condition, values in chances.items()]
+    each = [
+        _fields(law) | {"probability": {c: values[k] for c, values in chances.items()}} for k, law in enumerate(laws)
+    ]
+    out.show(
+        "\n".join([str(result), *lines]),
+        lambda: {"model": model.name, **(each[0] if len(each) == 1 else _merged(each))},
+    )
+    out.write_table(result.to_frame)
+    out.write_plot(lambda figure: _draw(figure, history or result, comma_list(species), log))
+
+
+def _fields(law: Distribution) -> dict[str, Any]:
+    marginals = {
+        key: dict(zip(("values", "probabilities"), law.marginal(key), strict=True)) for key in law.model.species
+    }
+    keys = ("kind", "time", "method", "mean", "sd", "error_bound", "error_is_estimate", "decay_rate")
+    return {key: getattr(law, key) for key in keys} | {"marginals": marginals}
+
+
+def _merged(each: list[dict[str, Any]]) -> dict[str, Any]:
+    """For several times: the last law's keys, with a list over the times for whatever is given by name."""
+    by_name = {
+        key: {name: [fields[key][name] for fields in each] for name in each[0][key]}
+        for key in ("mean", "sd", "marginals", "probability")
+    }
+    return each[-1] | by_name | {"time": [fields["time"] for fields in each]}
+
+
+def _draw(figure: Figure, result: Distribution | Distributions, species: list[str] | None, log: bool) -> None:
+    if isinstance(result, lotka.Distribution):
+        lotka.plot(result, ax=figure.add_subplot(), species=species, log=log)
+        return
+    figure.set_size_inches(13, 4.5)
+    lotka.plot(result, ax=figure.add_subplot(1, 2, 1), species=species and species[0])
+    lotka.plot(result[-1], ax=figure.add_subplot(1, 2, 2), species=species, log=log)

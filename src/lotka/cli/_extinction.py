@@ -1,0 +1,59 @@
+"""`lotka extinction`"""
+
+from typing import Annotated
+
+import typer
+
+import lotka
+from lotka.cli._options import (
+    JsonOption,
+    LogOption,
+    MaxStatesOption,
+    ModelArgument,
+    OutputOption,
+    PlotOption,
+    SetOption,
+    ToleranceOption,
+    count_option,
+    given,
+    load_model,
+    numbers,
+)
+from lotka.cli._output import Output
+
+_KEYS = (
+    *("when", "method", "solver", "probability", "mean_time", "sd_time", "variance_time", "log10_mean_time"),
+    *("by", "probability_by", "error_bound", "error_is_estimate", "intervals", "seed"),
+)
+
+
+def extinction(
+    source: ModelArgument,
+    when: Annotated[str | None, typer.Option(metavar="CONDITION", help="The default: all species are zero.")] = None,
+    by: Annotated[float | None, typer.Option(metavar="T", help="Also give the probability by this time.")] = None,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="Q1,Q2", help="Also give these quantiles of the time.")
+    ] = None,
+    settings: SetOption = None,
+    tolerance: ToleranceOption = None,
+    max_states: MaxStatesOption = None,
+    runs: Annotated[int | None, count_option("How many runs, if it must simulate.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed, if it must simulate.")] = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    log: LogOption = False,
+) -> None:
+    """The chance of extinction, or of any condition, and the time until it."""
+    out, shares = Output(as_json, output, plot), numbers("--quantiles", quantiles) or []
+    options = given(when=when, by=by, tolerance=tolerance, max_states=max_states, runs=runs, seed=seed)
+    result = lotka.extinction(load_model(source, settings), **options)
+    times = {f"{share:g}": result.quantile(share) for share in shares}
+    out.show(
+        "\n".join(
+            [str(result), *(f"The {share} quantile of the time is {time:.8g}." for share, time in times.items())]
+        ),
+        lambda: {"model": result.model.name, **{key: getattr(result, key) for key in _KEYS}, "quantiles": times},
+    )
+    out.write_table(result.to_frame)
+    out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), log=log))

@@ -1,0 +1,11 @@
+"""Markov chains: finite ones, and birth-death chains in closed form.
+
+For a reaction model, see `lotka.distribution` and `lotka.extinction`.
+"""
+
+from lotka.markov._birth_death import BirthDeath
+from lotka.markov._chain import Chain
+from lotka.markov._chain_paths import ChainPath
+from lotka.markov._linear import LinearBirthDeath, pure_death, yule
+
+__all__ = ["BirthDeath", "Chain", "ChainPath", "LinearBirthDeath", "pure_death", "yule"]

@@ -1,0 +1,115 @@
+"""Check, build and exponentiate the matrices of finite chains."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lotka._checks import positive
+from lotka._errors import InputError, warn
+from lotka._wording import option
+from lotka.markov._beyond import require_constant
+from lotka.markov._distribution import checked_max_states
+from lotka.markov._propagation import poisson_weights
+from lotka.markov._space import StateSpace, TooLargeError
+from lotka.model._load import as_model
+from lotka.simulation._times import Reals
+from lotka.tables._matrix import Matrix
+
+_ROUNDING, _TYPED_ROUNDING = 1e-9, 0.0051
+
+
+def off_diagonal(matrix: Any) -> Any:
+    moves = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    moves.eliminate_zeros()
+    return moves
+
+
+def checked(given: Matrix, states: Sequence[Any], rates: bool) -> Any:
+    """A transition matrix whose rows sum to 1, or a generator whose rows sum to 0."""
+    matrix, name, total = given.entries, given.name, 0.0 if rates else 1.0
+    moves = off_diagonal(matrix)
+    entries = (moves if rates else matrix).tocoo()
+    if (entries.data < 0).any():
+        k = int(entries.data.argmin())
+        hint = "" if rates or (moves.data < 0).any() else f" If this is a generator, give {option('rates')}."
+        raise InputError(
+            f"In {name}, the entry from {states[entries.row[k]]} to {states[entries.col[k]]} is negative.{hint}"
+        )
+    scale = np.maximum(abs(matrix).sum(axis=1) / 2, 1e-300) if rates else 1.0
+    off = np.abs(matrix.sum(axis=1) - total) / scale * (matrix.diagonal().any() or not rates)
+    if off.max() > _ROUNDING:
+        row, columns_off = int(off.argmax()), np.abs(matrix.sum(axis=0) - total) / np.max(scale)
+        problem = f"In {name}, the row of state {states[row]} sums to {matrix[[row]].sum():.10g}, not {total:g}."
+        if columns_off.max() < min(off.max(), _TYPED_ROUNDING) / 2:
+            raise InputError(
+                f"The columns of {name} sum to {total:g}, not its rows. Transpose it: a row is the state left."
+            )
+        if off.max() > _TYPED_ROUNDING:
+            hint = (
+                f"For probabilities, leave out {option('rates')}." if rates else f"For rates, give {option('rates')}."
+            )
+            raise InputError(f"{problem} Correct it. {hint}")
+        warn(f"{problem} Such rows were {'balanced' if rates else 'rescaled'}. Fractions such as 1/3 are exact.")
+    if rates:
+        return sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1)))
+    return sparse.csr_array(sparse.diags_array(1 / matrix.sum(axis=1)) @ matrix)
+
+
+def of_model(source: Any, stop: str | None, max_states: int) -> tuple[Any, list[Any]]:
+    """The rates between all the states that a model can reach, in order, and their labels."""
+    model = as_model(source)
+    require_constant(model, "A chain")
+    space = StateSpace(
+        model, None if stop is None else model._condition(stop, "the stop condition"), checked_max_states(max_states)
+    )
+    space.caps[:] = np.iinfo(np.int64).max
+    try:
+        whole = space.truncation()
+    except TooLargeError:
+        raise TooLargeError(
+            f"{model.name} can reach more than {max_states:,} states. Bound it with {option('stop')}, such as "
+            f"'{model._counted[0]} >= 100', or use distribution and extinction, which need no bound."
+        ) from None
+    order = np.lexsort(whole.states.T[::-1])
+    labels = [counts[0] if len(counts) == 1 else tuple(counts) for counts in whole.states[order].tolist()]
+    return whole.rates[order][:, order], labels
+
+
+def first_order_step(moves: Any, dt: float, states: Sequence[Any]) -> Any:
+    dt, leaving = positive(dt, "dt"), moves.sum(axis=1)
+    if dt * leaving.max() > 1 + 1e-12:
+        raise InputError(
+            f"With dt = {dt:g}, the chance to stay in state {states[int(leaving.argmax())]} would be negative. "
+            f"The largest valid {option('dt')} is {1 / leaving.max():.12g}."
+        )
+    return dt * moves + sparse.diags_array(np.maximum(1 - dt * leaving, 0))
+
+
+def _rescaled(matrix: Reals) -> Reals:
+    """Keeps rounding from building up over many squarings."""
+    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
+
+
+def power(matrix: Reals, steps: int) -> Reals:
+    result = np.eye(len(matrix))
+    while steps:
+        result = _rescaled(result @ matrix) if steps & 1 else result
+        steps >>= 1
+        matrix = _rescaled(matrix @ matrix) if steps else matrix
+    return result
+
+
+def exponential(moves: Any, time: float) -> Reals:
+    """exp(Q·time) by uniformisation over a short time and squaring, so that no entry is a difference."""
+    leaving = moves.sum(axis=1)
+    pace, term = 2 * float(leaving.max()), np.eye(len(leaving))
+    if pace * time == 0:
+        return term
+    halvings = max(0, math.ceil(math.log2(pace) + math.log2(time)))
+    step, result = moves / pace + sparse.diags_array(1 - leaving / pace), np.zeros_like(term)
+    for weight in poisson_weights(pace * math.ldexp(time, -halvings), 1e-30)[0]:
+        result, term = result + weight * term, step @ term
+    return power(_rescaled(result), 1 << halvings)

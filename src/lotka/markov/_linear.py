@@ -1,0 +1,183 @@
+"""Closed forms for populations whose members are born and die independently (Kendall 1948)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from lotka._checks import at_least_zero, whole
+from lotka._errors import InputError, ModelError
+
+_MOST = 10**15
+
+
+def pure_death(start: int, *, death: float, time: float) -> Any:
+    """The survivors of `start` individuals that each die at rate `death`: a SciPy binomial law."""
+    return stats.binom(
+        whole(start, "start", 0, _MOST), math.exp(-at_least_zero(death, "death") * at_least_zero(time, "time"))
+    )
+
+
+def yule(start: int, *, birth: float, time: float) -> Any:
+    """The size of a population in which each gives birth at rate `birth`: a SciPy negative binomial law."""
+    start = whole(start, "start", 1, _MOST)
+    return stats.nbinom(start, math.exp(-at_least_zero(birth, "birth") * at_least_zero(time, "time")), loc=start)
+
+
+@dataclass(frozen=True)
+class _Line:
+    """The descendants of one individual: none, or with probability `survives` a geometric number."""
+
+    survives: Any
+    dies: Any  # 1 - survives, without the subtraction
+    stops: Any  # the geometric law's chance of success
+    goes_on: Any
+
+    @staticmethod
+    def after(birth: float, death: float, time: Any) -> "_Line":
+        # With the slower of the two exponentials taken out, nothing overflows and birth = death is no special case.
+        gap = abs(birth - death)
+        span, fading = time * special.exprel(-gap * time), np.exp(-gap * time)
+        total = 1 + min(birth, death) * span
+        survives, stops = (1.0, fading) if birth >= death else (fading, 1.0)
+        return _Line(survives / total, death * span / total, stops / total, birth * span / total)
+
+
+def log_transition(birth: float, death: float, time: float, start: int, count: int) -> float:
+    """ln P(count at `time` | start): a sum of positive terms over the number of surviving lines."""
+    line = _Line.after(birth, death, time)
+    if count == 0 or start == 0:
+        return float(special.xlogy(start, line.dies)) if count == 0 else -math.inf
+    k = np.arange(1, int(min(start, count)) + 1)
+    ways = (
+        -math.log1p(start) - special.betaln(k + 1, start - k + 1) - math.log(count) - special.betaln(k, count - k + 1)
+    )
+    lines = special.xlogy(k, line.survives) + special.xlogy(start - k, line.dies)
+    return float(
+        special.logsumexp(ways + lines + special.xlogy(k, line.stops) + special.xlogy(count - k, line.goes_on))
+    )
+
+
+class _Size(stats.rv_discrete):  # type: ignore[misc]
+    def _argcheck(self, start: Any, birth: Any, death: Any, time: Any) -> Any:
+        return (start >= 0) & (birth >= 0) & (death >= 0) & (time >= 0)
+
+    def _logpmf(self, count: Any, start: Any, birth: Any, death: Any, time: Any) -> Any:
+        return np.vectorize(log_transition, otypes=[float])(birth, death, time, start, count)
+
+    def _pmf(self, count: Any, start: Any, birth: Any, death: Any, time: Any) -> Any:
+        return np.exp(self._logpmf(count, start, birth, death, time))
+
+    def _tail(self, upper: bool, count: float, start: float, birth: float, death: float, time: float) -> float:
+        line, k = _Line.after(birth, death, time), np.arange(1, int(start) + 1)
+        extra = (stats.nbinom.sf if upper else stats.nbinom.cdf)(math.floor(count) - k, k, max(line.stops, 1e-300))
+        return float(stats.binom.pmf(k, start, min(line.survives, 1.0)) @ extra + (0 if upper else line.dies**start))
+
+    def _cdf(self, count: Any, *shapes: Any) -> Any:
+        return np.vectorize(self._tail)(False, count, *shapes)
+
+    def _sf(self, count: Any, *shapes: Any) -> Any:
+        return np.vectorize(self._tail)(True, count, *shapes)
+
+    def _stats(self, start: Any, birth: Any, death: Any, time: Any) -> Any:
+        rate = birth - death
+        mean = start * np.exp(rate * time)
+        return mean, mean * (birth + death) * time * special.exprel(rate * time), None, None
+
+    def _rvs(self, start: Any, birth: Any, death: Any, time: Any, size: Any = None, random_state: Any = None) -> Any:
+        line = _Line.after(float(birth), float(death), float(time))
+        lines = random_state.binomial(int(start), min(line.survives, 1.0), size)
+        return np.where(lines > 0, lines + random_state.negative_binomial(np.maximum(lines, 1), line.stops), 0)
+
+
+class _Lifetime(stats.rv_continuous):  # type: ignore[misc]
+    """The time to extinction where it is certain: birth is at most death."""
+
+    def _argcheck(self, start: Any, birth: Any, death: Any) -> Any:
+        return (start >= 1) & (birth >= 0) & (death >= birth)
+
+    def _line(self, time: Any, birth: Any, death: Any) -> _Line:
+        return _Line.after(float(np.ravel(birth)[0]), float(np.ravel(death)[0]), time)
+
+    def _cdf(self, time: Any, start: Any, birth: Any, death: Any) -> Any:
+        return self._line(time, birth, death).dies ** start
+
+    def _sf(self, time: Any, start: Any, birth: Any, death: Any) -> Any:
+        return -np.expm1(special.xlog1py(start, -self._line(time, birth, death).survives))
+
+    def _pdf(self, time: Any, start: Any, birth: Any, death: Any) -> Any:
+        line = self._line(time, birth, death)
+        return start * line.dies ** (start - 1) * death * line.survives * line.stops
+
+    def _ppf(self, q: Any, start: Any, birth: Any, death: Any) -> Any:
+        odds = 1 / np.expm1(-np.log(q) / start) / death
+        gap = (death - birth) * odds
+        return odds * np.where(gap > 0, np.log1p(gap) / np.where(gap > 0, gap, 1), 1.0)
+
+    def _munp(self, order: int, start: Any, birth: Any, death: Any) -> Any:
+        if np.all(birth == death):
+            return np.inf
+        # Over the logarithm of time, the integrand is smooth and falls off fast on both sides.
+        times = np.exp(np.arange(-45, 5, 0.01)) * float(np.ravel(self._ppf(1 - 1e-12, start, birth, death))[0])
+        return 0.01 * order * (times**order * self._sf(times, start, birth, death)).sum()
+
+    def _stats(self, start: Any, birth: Any, death: Any) -> Any:
+        mean, square = (self._munp(order, start, birth, death) for order in (1, 2))
+        return mean, square if np.isinf(mean) else square - mean**2, None, None
+
+
+@dataclass(frozen=True)
+class LinearBirthDeath:
+    """Each individual gives birth at rate `birth` and dies at rate `death`.
+
+    Every formula is continuous through birth = death.
+    """
+
+    birth: float
+    death: float
+
+    def __post_init__(self) -> None:
+        for key in ("birth", "death"):
+            object.__setattr__(self, key, at_least_zero(getattr(self, key), key))
+
+    def at(self, time: float, *, start: int) -> Any:
+        """The law of the size, as a SciPy distribution: `pmf` gives the transition probabilities."""
+        shapes = (whole(start, "start", 0, 10**7), self.birth, self.death, at_least_zero(time, "time"))
+        return _Size(name="linear birth-death", shapes="start, birth, death, time")(*shapes)
+
+    def generating_function(self, s: ArrayLike, *, time: float, start: int) -> Any:
+        """E[s^X] at `time`, for real or complex s."""
+        line, s = _Line.after(self.birth, self.death, at_least_zero(time, "time")), np.asarray(s)
+        one = line.dies + line.survives * line.stops * s / (line.stops + line.goes_on * (1 - s))
+        return one ** whole(start, "start", 0, _MOST)
+
+    def extinction_probability(self, start: int, *, by: float = math.inf) -> float:
+        """That the population has died out by a time, or ever."""
+        start = whole(start, "start", 0, _MOST)
+        if by == math.inf:
+            return (
+                float((1.0 if self.death >= self.birth else self.death / self.birth) ** start)
+                if self.death
+                else float(start == 0)
+            )
+        return float(_Line.after(self.birth, self.death, at_least_zero(by, "by")).dies ** start)
+
+    def extinction_time(self, start: int) -> Any:
+        """The law of the time to extinction, given that it happens, as a SciPy distribution."""
+        if self.death == 0:
+            raise InputError("Without deaths there is no extinction. Give a positive death rate.")
+        # A growing population that is known to die out behaves as if its two rates were swapped.
+        shapes = (whole(start, "start", 1, _MOST), min(self.birth, self.death), max(self.birth, self.death))
+        return _Lifetime(a=0, name="extinction time", shapes="start, birth, death")(*shapes)
+
+    def stationary(self, *, immigration: float) -> Any:
+        """The stationary law with arrivals at rate `immigration`: negative binomial, or without births Poisson."""
+        immigration = at_least_zero(immigration, "immigration")
+        if self.birth >= self.death:
+            raise ModelError("There is no stationary law unless deaths outpace births. Ask for the law at a time.")
+        if self.birth == 0 or immigration == 0:
+            return stats.poisson(immigration / self.death)
+        return stats.nbinom(immigration / self.birth, (self.death - self.birth) / self.death)

@@ -1,0 +1,139 @@
+"""A file as a grid of text cells, before anything is known about what they mean."""
+
+import csv
+import datetime
+import io
+import os
+import re
+import sys
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lotka._errors import InputError
+from lotka._files import decode, read_bytes
+from lotka._wording import byte_size, listing, option
+
+MAX_FILE_SIZE = 500_000_000
+MAX_CELLS = 200_000_000
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A|NV|DIV|VALUE|REF)|//).*$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each column of `grid` is categorical text, so that a value is examined once however often it stands."""
+
+    grid: pd.DataFrame
+    separator: str | None
+    notes: list[str]
+
+
+def cell_text(value: Any) -> str:
+    """A cell that has a type already, spelled so that it can be read in one way only."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() else repr(float(value))
+        return text + "0" * bool(re.search(r"\.\d{3}$", text))  # not a thousands mark
+    return str(value)
+
+
+def as_grid(columns: Any) -> pd.DataFrame:
+    def categorical(values: Any) -> pd.Categorical:
+        codes, distinct = pd.factorize(pd.Series(values), use_na_sentinel=False)
+        again, texts = pd.factorize(pd.Index([cell_text(value).strip() for value in distinct], dtype=object))
+        return pd.Categorical.from_codes(again[codes], texts)
+
+    return pd.DataFrame({place: categorical(values) for place, values in enumerate(columns)})
+
+
+def file_bytes(source: str | os.PathLike[str]) -> bytes:
+    if os.fspath(source) != "-":
+        return read_bytes(Path(source), MAX_FILE_SIZE)
+    data = sys.stdin.buffer.read(MAX_FILE_SIZE + 1)
+    if len(data) > MAX_FILE_SIZE:
+        raise InputError(f"The input is larger than the limit of {byte_size(MAX_FILE_SIZE)}. Give a part of it.")
+    return data
+
+
+def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) -> Cells:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _read_workbook(data, name, sheet)
+    text = re.sub(r"\r+\n|[\r\x85\u2028]", "\n", decode(data, name, encoding)).replace("\ufeff", "").rstrip("\x1a")
+    if text.lstrip().startswith(("<", "{", "%PDF")):
+        raise InputError(f"{name} is a web page or a document, not a table. Save the table itself, as CSV or xlsx.")
+    announced = re.match(r'"?sep=(.)"?[^\S\n]*$', text[:20].split("\n")[0])
+    text = _COMMENT.sub("", text[announced.end() :] if announced else text)
+    if not text.strip():
+        raise InputError(f"{name} is empty. Is it the right file?")
+    separator = announced[1] if announced else _separator(text)
+    if separator == " ":
+        text = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+", "", text))
+    width = 1 + max(line.count(separator or "\0") for line in text.split("\n"))
+    if width * (text.count("\n") + 1) > MAX_CELLS or width > 20_000:
+        raise InputError(f"{name} has over {MAX_CELLS:,} cells or 20,000 columns. Give a part of it.")
+    options: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    try:
+        frame = pd.read_csv(
+            io.StringIO(text), sep=separator or "\x1f", header=None, names=range(width), dtype="category", **options
+        )
+    except pd.errors.ParserError as error:
+        row = re.search(r"row (\d+)", str(error))
+        where = f", line {int(row[1]) + 1}" if row else ""
+        raise InputError(f'{name}{where}: a quotation mark (") is never closed. Close or remove it.') from None
+    notes = [f"columns are separated by {_SEPARATORS.get(separator, 'spaces')}"] if separator not in (None, ",") else []
+    return Cells(as_grid(frame[column] for column in frame), separator, notes)
+
+
+def _separator(text: str) -> str | None:
+    """The first separator that splits most lines into the same number of cells; None for one column."""
+    lines = [line[:200_000] for line in text[:2_000_000].split("\n")[:500] if line.strip()]
+    # Titles and footnotes are prose, so the lines that hold digits decide.
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    for separator in _SEPARATORS:
+        try:
+            widths = [len(next(csv.reader([line], delimiter=separator))) for line in lines]
+        except csv.Error:
+            continue
+        if sum(width > 1 for width in widths) > len(widths) / 2 and not _is_inside_numbers(separator, text, lines):
+            return separator
+    usual, count = Counter(len(line.split()) for line in lines).most_common(1)[0]
+    grouped = all(re.fullmatch(r"\s*\d{1,3}(\s\d{3})*\s*", line) for line in lines)
+    return " " if usual > 1 and count > len(lines) / 2 and not grouped else None
+
+
+def _is_inside_numbers(separator: str, text: str, lines: list[str]) -> bool:
+    """Whether this is one column, under a heading without commas, of numbers such as 1,234."""
+    heading = text.lstrip().split("\n")[0]
+    thousands = (re.fullmatch(r"\s*\d{1,3}(,\d{3})*\s*", line) for line in lines if line != heading)
+    return separator == "," and "," not in heading and all(thousands) and not re.search(r"[a-z],", text[:2000])
+
+
+def _read_workbook(data: bytes, name: str, sheet: str | None) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        titles = [title for title in book.sheet_names if sheet is None or title.casefold() == sheet.casefold()]
+        sheets = {title: book.get_sheet_by_name(title) for title in titles}
+    except CalamineError as error:
+        raise InputError(f"{name} is not a readable workbook ({error}). Save it again as xlsx or CSV.") from None
+    if not titles:
+        raise InputError(f"{name} has no sheet '{sheet}'. It has {listing(book.sheet_names)}.")
+    sizes = {title: each.height * each.width for title, each in sheets.items() if each.height}
+    if not sizes:
+        raise InputError(f"{name} is empty. Is it the right file?")
+    chosen = max(sizes, key=sizes.__getitem__)
+    if sizes[chosen] > MAX_CELLS:
+        raise InputError(f"{name} has over {MAX_CELLS:,} cells. Give a part of it.")
+    rows = sheets[chosen].to_python(skip_empty_area=False)
+    notes = [f"the largest sheet, '{chosen}', was read; {option('sheet')} chooses another"] if len(sizes) > 1 else []
+    return Cells(as_grid(pd.Series(column, dtype=object) for column in zip(*rows, strict=True)), None, notes)

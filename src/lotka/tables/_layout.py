@@ -1,0 +1,105 @@
+"""Find the table among a grid's rows: its header and its data, without titles, footnotes or totals."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lotka.tables._dates import read_date
+from lotka.tables._numbers import is_missing, read_number
+
+EMPTY, ABSENT, TEXT, NUMBER, DATE = range(5)
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal)\W*", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]")
+_MOST_TITLE_ROWS = 100
+
+
+def kind_of(text: str) -> int:
+    if _PLAIN_NUMBER.fullmatch(text):
+        return NUMBER
+    if is_missing(text):
+        return ABSENT if text else EMPTY
+    if not any(map(str.isdigit, text)):
+        return TEXT
+    if read_date(text, "dmy") or read_date(text, "mdy"):
+        return DATE
+    return TEXT if np.isnan(read_number(text, ".")) and np.isnan(read_number(text, ",")) else NUMBER
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: int | None
+    rows: NDArray[np.intp]
+    kinds: NDArray[np.int8]  # of every cell in the grid
+    notes: list[str]
+
+
+def kinds_in(grid: pd.DataFrame) -> NDArray[np.int8]:
+    kinds = np.empty(grid.shape, dtype=np.int8, order="F")
+    for place, (_, column) in enumerate(grid.items()):
+        kinds[:, place] = np.array([kind_of(text) for text in column.cat.categories], dtype=np.int8)[column.cat.codes]
+    return kinds
+
+
+def usual_kinds(kinds: NDArray[np.int8]) -> NDArray[np.intp]:
+    """For each column, its commonest kind of value; EMPTY if it has none."""
+    counts = np.array([(kinds == kind).sum(axis=0) for kind in (DATE, NUMBER, TEXT)])
+    return np.where(counts.any(axis=0), DATE - counts.argmax(axis=0), EMPTY)
+
+
+def find_table(grid: pd.DataFrame) -> Layout:
+    kinds = kinds_in(grid)
+    filled, valued = (kinds != EMPTY).sum(axis=1), (kinds >= NUMBER).sum(axis=1)
+    rows = np.flatnonzero(filled)
+    if not valued.any():
+        return Layout(int(rows[0]) if rows.size else None, rows[1:], kinds, [])
+    usual = usual_kinds(kinds[valued > 0])
+    expected = usual >= NUMBER
+    clashes = ((kinds >= TEXT) & (kinds != usual))[:, expected].any(axis=1)
+    fits = ~clashes & (kinds[:, expected] >= NUMBER).any(axis=1)
+    width = float(np.median(filled[valued > 0]))
+    full = filled >= max(0.6 * width, min(width, 2))
+
+    def texts(row: int) -> list[str]:
+        return [str(text) for text in grid.iloc[row] if text]
+
+    # The header stands before the first row that is plainly data.
+    opening = rows[:_MOST_TITLE_ROWS]
+    opening = opening[: np.argmax(np.append((fits & full)[opening], True))]
+    candidates = [row for row in opening if full[row] and not all(map(_UNIT.fullmatch, texts(row)[1:] or texts(row)))]
+    header = max(candidates, key=lambda row: ((kinds[row] == TEXT).sum(), row), default=None)
+    if header is not None and width > 1 and (kinds[header, expected] == usual[expected]).sum() > expected.sum() / 2:
+        header = header if kinds[header, 0] == TEXT and usual[0] != TEXT else None  # else data with a bad cell
+    start = -1 if header is None else header
+    titles = [row for row in opening if row < start or not (valued[row] or (kinds[row] == ABSENT).any())]
+    rows = rows[(rows > start) & ~np.isin(rows, titles)]
+
+    end = len(rows)
+    while end and _is_footnote(kinds[rows[end - 1]], expected, texts(rows[end - 1]), bool(full[rows[end - 1]])):
+        end -= 1
+    notes = [
+        f"{what} left out: {_lines(left)}"
+        for what, left in (("titles", titles), ("footnotes", rows[end:]))
+        if len(left)
+    ]
+    rows = rows[:end]
+    if header is not None:  # files that were joined repeat it
+        same = [column.cat.codes.to_numpy() == column.cat.codes[header] for _, column in grid.items()]
+        rows = rows[~np.logical_and.reduce(same)[rows]]
+    return Layout(None if header is None else int(header), rows, kinds, notes)
+
+
+def _is_footnote(kinds: NDArray[np.int8], expected: NDArray[np.bool_], texts: list[str], full: bool) -> bool:
+    if _TOTAL.fullmatch(texts[0]):
+        return True
+    if texts[0][0].isdigit() and (full or " " not in texts[0]):
+        return False  # a damaged row is an error, not a remark
+    prose = (kinds == TEXT).any() and not (kinds[expected] >= NUMBER).any()
+    return bool(prose and (not full or (kinds[expected] == TEXT).any())) or texts[0].endswith(":")
+
+
+def _lines(rows: "list[int] | NDArray[np.intp]") -> str:
+    return f"line {rows[0] + 1}" if len(rows) == 1 else f"{len(rows)} lines from line {rows[0] + 1}"
