@@ -14,7 +14,7 @@ from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, Simu
 from lotka._version import __version__
 
 if _TYPE_CHECKING:
-    from lotka import markov
+    from lotka import epidemics, markov
     from lotka.markov._distribution import distribution
     from lotka.markov._extinction import extinction
     from lotka.markov._extinction_result import Extinction
@@ -54,7 +54,7 @@ _HOMES = {
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
-_SUBJECTS = ("markov",)
+_SUBJECTS = ("epidemics", "markov")
 
 __all__ = [
     "Curve",
@@ -74,6 +74,7 @@ __all__ = [
     "SimulationError",
     "__version__",
     "distribution",
+    "epidemics",
     "equilibria",
     "examples",
     "extinction",

@@ -44,6 +44,12 @@ def at_least_zero(value: object, keyword: str) -> float:
     return as_float
 
 
+def confidence(level: object) -> float:
+    if not 0 < real(level) < 1:
+        raise InputError(f"{option('level')} is a share between 0 and 1, such as 0.95, not {level!r}.")
+    return real(level)
+
+
 def shares(q: Any) -> Any:
     """Probabilities for quantiles, as an array."""
     import numpy as np

@@ -16,6 +16,7 @@ from lotka.cli._equilibria import equilibria
 from lotka.cli._examples import examples
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
+from lotka.cli._rt import rt
 from lotka.cli._simulate import simulate
 
 app = typer.Typer(
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (examples, simulate, equilibria, distribution, extinction, chain, export):
+for command in (examples, simulate, equilibria, distribution, extinction, chain, rt, export):
     app.command()(command)
 
 

@@ -46,6 +46,7 @@ ToleranceOption = Annotated[
     float | None, typer.Option(metavar="P", help="The probability that may be lost.  [default: 1e-10]")
 ]
 MaxStatesOption = Annotated[int | None, count_option("The most states to use.  [default: 5e6]")]
+LevelOption = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals.  [default: 0.95]")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if in doubt.")]
 DateOrderOption = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="The order of dates, if in doubt.")]
 EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if in doubt.")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 import math
 import sys
@@ -70,6 +71,8 @@ def _strict(value: Any) -> Any:
     """JSON has neither NaN nor infinity: missing becomes null, and infinite becomes "inf"."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, Mapping):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -74,7 +74,8 @@ def find_table(grid: pd.DataFrame) -> Layout:
     if header is not None and width > 1 and (kinds[header, expected] == usual[expected]).sum() > expected.sum() / 2:
         header = header if kinds[header, 0] == TEXT and usual[0] != TEXT else None  # else data with a bad cell
     start = -1 if header is None else header
-    titles = [row for row in opening if row < start or not (valued[row] or (kinds[row] == ABSENT).any())]
+    wordy = [row for row in opening if row > start and not (valued[row] or (kinds[row] == ABSENT).any())]
+    titles = [row for row in opening if row < start] + wordy
     rows = rows[(rows > start) & ~np.isin(rows, titles)]
 
     end = len(rows)

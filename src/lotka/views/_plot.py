@@ -21,6 +21,11 @@ _DRAWERS = {
     "Extinction": "_laws.draw_extinction",
     "Chain": "_chains.draw_chain",
     "ChainPath": "_chains.draw_chain_path",
+    "Cases": "_epidemics.draw_cases",
+    "Reproduction": "_epidemics.draw_estimates",
+    "ReproductionByPlace": "_epidemics.draw_places",
+    "HiddenInfections": "_epidemics.draw_hidden",
+    "Forecast": "_epidemics.draw_forecast",
 }
 
 
@@ -37,7 +42,7 @@ def plot(
     """Draw a result, and return the Matplotlib Axes.
 
     Args:
-        result: Any result of lotka.
+        result: Any result of lotka, or a list of estimates of R.
         ax: Where to draw. The default is a new figure.
         kind: For runs and curves: "time" (the default), "phase" (two species), "ternary" (three, as
             shares) or "stop-times" (a histogram). For a scan: "stop-times" (their mean against the
@@ -47,7 +52,8 @@ def plot(
         paths: How many sample paths to draw.
         ode: Whether to draw the deterministic curve with random runs.
     """
-    own = (cls.__name__ for cls in type(result).__mro__ if cls.__module__.startswith("lotka."))
+    listed = isinstance(result, list | tuple) and len(result) > 0 and type(result[0]).__name__ == "Reproduction"
+    own = (cls.__name__ for cls in type(result[0] if listed else result).__mro__ if cls.__module__.startswith("lotka."))
     drawer = next((_DRAWERS[name] for name in own if name in _DRAWERS), None)
     if drawer is None:
         raise InputError(f"plot takes a result of lotka, such as that of simulate, not a {type(result).__name__}.")

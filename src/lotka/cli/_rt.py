@@ -1,0 +1,190 @@
+"""`lotka rt`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import lotka
+from lotka._errors import InputError
+from lotka.cli._options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    LevelOption,
+    LogOption,
+    OutputOption,
+    PlotOption,
+    SheetOption,
+    comma_list,
+    given,
+)
+from lotka.cli._output import Output, note_assumptions
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from lotka.epidemics import Forecast, HiddenInfections, Reproduction
+
+
+def _option(metavar: str, description: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description)
+
+
+def rt(
+    source: Annotated[str, typer.Argument(metavar="FILE", help="Case counts or a line list; - for standard input.")],
+    method: Annotated[
+        str | None, _option("cori|rki|harris", "The estimator.  [default: cori; harris with --hidden]")
+    ] = None,
+    window: Annotated[int | None, _option("DAYS", "[default: 7; for harris all days so far]")] = None,
+    si_mean: Annotated[float | None, _option("DAYS", "The mean of the serial interval.")] = None,
+    si_sd: Annotated[float | None, _option("DAYS", "Its standard deviation.")] = None,
+    si: Annotated[str | None, _option("FILE", "Or a table of it.", "--si")] = None,
+    generation_time: Annotated[float | None, _option("DAYS", "For rki (default 4), or to turn harris into R.")] = None,
+    interval: Annotated[str | None, _option("dispersed|simple", "The interval of rki and harris.")] = None,
+    level: LevelOption = None,
+    prior_mean: Annotated[float | None, _option("R", "The prior of cori.  [default: 5]")] = None,
+    prior_sd: Annotated[float | None, _option("R", "Its standard deviation.  [default: 5]")] = None,
+    compare: Annotated[str | None, _option("M1,M2", "More methods, for the plot and the JSON.")] = None,
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "The place. Repeatable.")] = None,
+    by: Annotated[str | None, _option("COLUMN", "Do every place in this column.")] = None,
+    date: Annotated[str | None, _option("COLUMN", "The dates, if in doubt.")] = None,
+    count: Annotated[str | None, _option("COLUMN", "The cases, if in doubt.")] = None,
+    imported: Annotated[str | None, _option("COLUMN", "The imported cases.")] = None,
+    from_: Annotated[str | None, _option("DATE", "The first day to use.", "--from")] = None,
+    to: Annotated[str | None, _option("DATE", "The last day to use.")] = None,
+    cumulative: Annotated[bool | None, typer.Option(help="Whether the counts are running totals.")] = None,
+    missing: Annotated[str | None, _option("skip|zero|interpolate", "Days without a count.  [default: skip]")] = None,
+    negative: Annotated[str | None, _option("missing|zero|spread|keep", "Negative counts.  [default: missing]")] = None,
+    hidden: Annotated[bool, typer.Option("--hidden", help="Also estimate undetected infections.")] = False,
+    initial: Annotated[float | None, _option("N", "Undetected cases on the first day.  [default: 1]")] = None,
+    immigration: Annotated[float | None, _option("N", "Infections imported a day, for --hidden.")] = None,
+    constant_rate: Annotated[bool, typer.Option("--constant-rate", help="One growth factor, for --hidden.")] = False,
+    forecast: Annotated[int | None, _option("DAYS", "Also forecast the cases.")] = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    log: LogOption = False,
+) -> None:
+    """Estimate R over time from case counts."""
+    out, epidemics = Output(as_json, output, plot), lotka.epidemics
+    for_hidden = given(initial=initial, immigration=immigration, constant_rate=constant_rate or None)
+    if for_hidden and not hidden:
+        raise InputError(f"--{next(iter(for_hidden)).replace('_', '-')} is for hidden infections. Add --hidden.")
+    if by is not None and (hidden or forecast or compare):
+        raise InputError("--hidden, --forecast and --compare take one place. Use --where instead of --by.")
+    reading = given(
+        where=where, by=by, date=date, count=count, imported=imported, from_=from_, to=to, cumulative=cumulative
+    )
+    reading |= given(
+        missing=missing, negative=negative, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet
+    )
+    cases: Any = epidemics.read_cases(source, **reading)
+    note_assumptions(list(dict.fromkeys(a for each in (cases.values() if by else [cases]) for a in each.assumptions)))
+
+    serial, generation = given(si_mean=si_mean, si_sd=si_sd, si=si), given(generation_time=generation_time)
+    methods = [
+        name.lower()
+        for name in (method or ("harris" if hidden and not serial else "cori"), *(comma_list(compare) or []))
+    ]
+    common = given(window=7 if window is None and hidden and not constant_rate else window, level=level)
+    own = {
+        "cori": serial | given(prior_mean=prior_mean, prior_sd=prior_sd),
+        "rki": generation | given(interval=interval),
+        "harris": given(interval=interval),
+    }
+    if len(methods) == 1 and methods[0] in ("cori", "rki"):  # the library says what the method does not use
+        own[methods[0]] |= serial | generation | given(interval=interval)
+    first, *others = (epidemics.rt(cases, method=name, **common, **own.get(name, {})) for name in methods)
+
+    if by is not None:
+        out.show(first, lambda: {"by": by, "places": {place: _fields(each) for place, each in first.items()}})
+        out.write_table(first.to_frame)
+        out.write_plot(lambda figure: lotka.plot(first, ax=figure.add_subplot(), log=log))
+        return
+    converted = (
+        first.per_generation(**serial, **generation) if methods == ["harris"] and (serial or generation) else None
+    )
+    unseen = epidemics.hidden_infections(cases, **given(window=window), **for_hidden) if hidden else None
+    ahead = epidemics.forecast(cases, days=forecast, **given(level=level)) if forecast is not None else None
+    summary = "\n\n".join(str(part) for part in (first, converted, unseen, ahead) if part is not None)
+    out.show(summary, lambda: _fields(first) | _more_fields(first, others, converted, unseen, ahead))
+    out.write_table(lambda: _table(first, converted, unseen, ahead))
+    out.write_plot(lambda figure: _draw(figure, [[first, *others], *(part for part in (unseen, ahead) if part)], log))
+
+
+def _fields(estimate: Reproduction) -> dict[str, Any]:
+    keys = (
+        "method",
+        "unit",
+        "window",
+        "interval",
+        "level",
+        "date",
+        "day",
+        "r",
+        "lower",
+        "upper",
+        "sd",
+        "few_cases",
+        "assumptions",
+    )
+    return {key: getattr(estimate, key) for key in keys} | {
+        "cases": estimate.cases.count[estimate._rows],
+        "step": estimate.cases.step,
+    }
+
+
+def _more_fields(
+    first: Reproduction,
+    others: list[Reproduction],
+    converted: Reproduction | None,
+    unseen: HiddenInfections | None,
+    ahead: Forecast | None,
+) -> dict[str, Any]:
+    fields: dict[str, Any] = {"compare": {each.method: _fields(each) for each in others}} if others else {}
+    if converted is not None:
+        fields["per_generation"] = {key: getattr(converted, key) for key in ("r", "lower", "upper")}
+    if unseen is not None:
+        series = {
+            "hidden": unseen.hidden,
+            "hidden_low": unseen.low,
+            "hidden_high": unseen.high,
+            "detected_share": unseen.detected_share,
+        }
+        fields |= {key: values[first._rows] for key, values in series.items()}
+        fields |= {"hidden_peak": unseen.hidden.max(), "hidden_peak_range": [unseen.low.max(), unseen.high.max()]}
+        fields |= {
+            "median_share": unseen.median_share,
+            "hidden_caution": str(unseen).split("\n", 1)[1].replace("\n", " "),
+        }
+    if ahead is not None:
+        fields["forecast"] = {key: getattr(ahead, key) for key in ("date", "day", "median", "lower", "upper")}
+    return fields
+
+
+def _table(
+    first: Reproduction, converted: Reproduction | None, unseen: HiddenInfections | None, ahead: Forecast | None
+) -> pd.DataFrame:
+    table = first.to_frame()
+    if converted is not None:
+        table = table.assign(**{f"{key}_per_generation": getattr(converted, key) for key in ("r", "lower", "upper")})
+    if unseen is not None:
+        table = table.merge(unseen.to_frame(), how="left")
+    if ahead is not None:
+        names = {"median": "forecast", "lower": "forecast_lower", "upper": "forecast_upper"}
+        table = table.merge(ahead.to_frame().rename(columns=names), how="outer")
+    return table
+
+
+def _draw(figure: Figure, panels: list[Any], log: bool) -> None:
+    figure.set_size_inches(10, 1 + 3.5 * len(panels))
+    for place, result in enumerate(panels, start=1):
+        lotka.plot(result, ax=figure.add_subplot(len(panels), 1, place), log=log)

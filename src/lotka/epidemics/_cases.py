@@ -1,0 +1,73 @@
+"""A series of case counts, evenly spaced in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lotka._wording import counted, number
+
+Reals = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cases:
+    """New cases for each day, or each week. From `read_cases`.
+
+    Attributes:
+        name: The source, and the place if one was chosen.
+        day: For each count, the days since the first.
+        date: Its date; NaT if the source has none.
+        count: All new cases, imported ones included; NaN where missing.
+        imported: The imported cases.
+        step: The days that a count covers: 1 or 7.
+        assumptions: What was assumed in reading them.
+    """
+
+    name: str
+    day: NDArray[np.int64]
+    date: NDArray[np.datetime64]
+    count: Reals
+    imported: Reals
+    step: int
+    assumptions: tuple[str, ...]
+    _before: float  # the count just before the first, if the source has it
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def _when(self, index: int) -> str:
+        return f"day {self.day[index]}" if np.isnat(self.date[index]) else str(self.date[index])
+
+    def to_frame(self) -> pd.DataFrame:
+        return timeline(self.date, self.day, cases=self.count, imported=self.imported)
+
+    def __repr__(self) -> str:
+        span = counted(len(self), "day" if self.step == 1 else "week")
+        gaps = f", {np.isnan(self.count).sum():,} missing" if np.isnan(self.count).any() else ""
+        return (
+            f"{self.name}: {number(np.nansum(self.count))} cases in {span}, {self._when(0)} to {self._when(-1)}{gaps}"
+        )
+
+
+def timeline(date: NDArray[np.datetime64], day: NDArray[np.int64], **columns: Any) -> pd.DataFrame:
+    """A table that opens with `date`, where there are dates, and `day`."""
+    return pd.DataFrame(({} if np.isnat(date).all() else {"date": date}) | {"day": day} | columns)
+
+
+def interpolated(values: Reals) -> Reals:
+    """Missing values filled in on a straight line between their neighbours."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
+
+
+def window_sums(values: Reals, window: int) -> Reals:
+    """For each place, the sum of the window that ends there; NaN where that is not whole."""
+    sums = np.full(len(values), np.nan)
+    if window <= len(values):
+        sums[window - 1 :] = np.convolve(values, np.ones(window), "valid")
+    return sums
