@@ -46,7 +46,7 @@ def test_python_objects(source):
         "My outbreak\ncases\n3\n0\n5\n",
         "2021-03-03 5\n2021-03-01 3\n2021-03-02 0\n",
         days(3, 0, 5) + "\n2021-03-03,5\nTotal,13",
-        days(0, 3, 3, 8, header="date,total_cases").replace("2021-03-01,0\n", "2021-03-01,0\n"),
+        days(0, 3, 3, 8, header="date,total_cases"),
         "id,onset,reported,age\n" + "".join(f"{k},2021-03-0{day},2021-04-01,30\n" for k, day in enumerate("33131331")),
         "Province,Country,3/11/21,3/12/21,3/13/21,3/14/21\nA,X,1,2,2,6\nB,X,1,3,3,4",
     ],
@@ -121,6 +121,8 @@ def test_weekly_counts_are_recognised(read, text):
         (days(1, "1e99"), "line 3.*over"),
         ("date,cases,imported\n2021-03-01,1,2", "imported"),
         ("date,cases\n", "no rows"),
+        (days("", "", ""), "no counts"),
+        ("date\n2021-03-01\n2021-03-02", "no column of counts"),
     ],
 )
 def test_refusals(read, text, message):

@@ -86,19 +86,21 @@ def count_column(table: Table, count: str | None, when: Timing, imported: int | 
         return table.column(count)
     usable = [c for c in range(len(table.headings)) if c not in (*when.columns, imported) and table.kinds[c] != EMPTY]
     for names in (*_COUNT_NAMES, ("local",)):
-        if named := [c for c in table.named(*names) if c in usable]:
+        if named := [c for c in table.named(*names) if c in usable or table.kinds[c] == EMPTY]:
             return _only(table, named, len(usable))
     numeric = [
         c for c in usable if table.kinds[c] == NUMBER and key(table.headings[c]) not in (*_DAY_NAMES, *_WEEK_NAMES)
     ]
     candidates = [c for c in numeric if not _NOT_COUNTS.fullmatch(key(table.headings[c]))]
-    has_ids = any(key(heading) in ("id", "caseid", "patientid") for heading in table.headings)
-    if when.dated and (not candidates or (has_ids and pd.Series(when.days).duplicated().any())):
+    has_ids = any(re.fullmatch("(case|patient)?id|.*onset.*", key(heading)) for heading in table.headings)
+    repeats = pd.Series(when.days).dropna().duplicated().any()
+    if when.dated and ((has_ids and repeats) or (not candidates and (has_ids or repeats))):
         table.note("each row is one case")
         return None
     if not candidates:
         raise InputError(
-            f"{table.name} has no column of counts among {table.labels(usable)}. Name it with {option('count')}."
+            f"{table.name} has no column of counts among {table.labels(range(len(table.headings)))}. Name it "
+            f"with {option('count')}."
         )
     return _only(table, candidates, len(usable))
 

@@ -48,8 +48,11 @@ class Noise:
         return self.lasting_scaled / level
 
 
-def fit_noise(counts: Reals, level: Reals, daily: bool) -> Noise | None:
-    """`level` may go on beyond `counts`, for a forecast. None if the counts are too few."""
+def fit_noise(counts: Reals, level: Reals, daily: bool, floor: float = 0.0) -> Noise | None:
+    """`level` may go on beyond `counts`, for a forecast. None if the counts are too few.
+
+    A count is taken as at least `floor` times the level.
+    """
     known = np.flatnonzero(counts >= 0)
     if len(known) < LEAST_COUNTS:
         return None
@@ -64,7 +67,11 @@ def fit_noise(counts: Reals, level: Reals, daily: bool) -> Noise | None:
     covariance = _LASTING[:, None, None] * walk + own[:, :, None] * np.eye(len(days))
 
     inner = covariance[:, known][:, :, known]
-    x, y, freedom = design[known], np.log(counts[known] + 0.5), len(known) - design.shape[1]
+    x, y, freedom = (
+        design[known],
+        np.log(np.maximum(counts[known] + 0.5, floor * level[known])),
+        len(known) - design.shape[1],
+    )
     solved = np.linalg.solve(inner, np.broadcast_to(np.column_stack([x, y]), (len(inner), len(y), x.shape[1] + 1)))
     information = x.T @ solved[..., :-1]
     effects = np.linalg.solve(information, x.T @ solved[..., -1:])

@@ -12,6 +12,8 @@ from lotka.epidemics._noise import Noise, fit_noise, smooth_level
 
 MAX_DAYS = 20_000
 _STRETCH, _REFIT_EVERY = 56, 14
+# A day without a report moves a sum by one day's cases, but its logarithm is far out. This tames it.
+_FLOOR = 0.15
 
 
 def ratio(counts: Reals, window: int | None, lag: int) -> tuple[Reals, Reals]:
@@ -50,14 +52,15 @@ def dispersed_interval(counts: Reals, estimates: Reals, window: int | None, lag:
     for block in range(0, len(counts), _REFIT_EVERY):
         end = min(max(block + _REFIT_EVERY, stretch), len(counts))
         start = max(end - stretch, 0)
-        noise = fit_noise(counts[start:end], smooth[start:end], daily=step == 1)
+        noise = fit_noise(counts[start:end], smooth[start:end], daily=step == 1, floor=_FLOOR)
         if noise is None:
             continue
         passing[start:end], lasting[start:end] = noise.passing(smooth[start:end]), noise.lasting(smooth[start:end])
         for n in np.flatnonzero(~np.isnan(estimates[block : block + _REFIT_EVERY])) + block:
             days = np.arange(0 if window is None else n - window - lag + 1, n + 1)
-            plain = counts[days] / np.exp(noise.weekday[(days - start) % 7])
-            centre, error = _log_ratio(plain, smooth[days], passing[days], lasting[days], lag, noise)
+            pattern = np.exp(noise.weekday[(days - start) % 7])
+            centre, response = _without_weekdays(counts[days], pattern, lag)
+            error = _standard_error(smooth[days] * pattern, passing[days], lasting[days], lag, noise) / response
             bounds[:, n] = _holding(estimates[n], centre, error, noise.freedom, level)
     return bounds
 
@@ -72,16 +75,32 @@ def _holding(estimate: float, centre: float, error: float, freedom: int, level: 
     return np.array([min(low, estimate), max(high, estimate)])
 
 
-def _log_ratio(
-    counts: Reals, smooth: Reals, passing: Reals, lasting: Reals, lag: int, noise: Noise
-) -> tuple[float, float]:
-    """The logarithm of the ratio, and its standard error."""
+def _without_weekdays(counts: Reals, pattern: Reals, lag: int) -> tuple[float, float]:
+    """The logarithm of the ratio that the same growth would give without the weekday pattern.
+
+    Also returns by how much the observed logarithm moves with it.
+    """
+    observed = math.log(max(counts[lag:].sum(), 0.5) / max(counts[:-lag].sum(), 1e-9))
+    if len(counts) > _STRETCH:  # growth is not steady for so long, and the pattern all but cancels
+        plain = counts / pattern
+        return math.log(max(plain[lag:].sum(), 0.5) / max(plain[:-lag].sum(), 1e-9)), 1.0
+    steps, centre = np.linspace(-0.5, 0.5, len(counts)) * (len(counts) - 1) / lag, observed
+    for _ in range(4):  # Newton's method, on a function that is almost a straight line
+        expected = pattern * np.exp(np.clip(centre * steps, -200, 200))
+        above, below = expected[lag:], expected[:-lag]
+        response = max(above @ steps[lag:] / above.sum() - below @ steps[:-lag] / below.sum(), 0.2)
+        centre += (observed - math.log(above.sum() / below.sum())) / response
+    return centre, response
+
+
+def _standard_error(smooth: Reals, passing: Reals, lasting: Reals, lag: int, noise: Noise) -> float:
+    """That of the logarithm of the ratio, where `smooth` are the expected counts."""
     # How much the logarithm of the ratio moves with that of each count.
-    weights = np.zeros(len(counts))
+    weights = np.zeros(len(smooth))
     weights[lag:] += smooth[lag:] / smooth[lag:].sum()
     weights[:-lag] -= smooth[:-lag] / smooth[:-lag].sum()
     variance = weights**2 @ passing + np.cumsum(weights[::-1])[::-1] ** 2 @ lasting
     # The weekday effects were fitted to these very counts, and took some of their noise with them.
-    by_weekday = np.bincount(np.arange(len(counts)) % 7, weights)
+    by_weekday = np.bincount(np.arange(len(smooth)) % 7, weights)
     variance = max(variance - by_weekday @ by_weekday * passing[-1] / noise.weeks, variance / 2)
-    return math.log(max(counts[lag:].sum(), 0.5) / max(counts[:-lag].sum(), 1e-9)), math.sqrt(variance)
+    return math.sqrt(variance)

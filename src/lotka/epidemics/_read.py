@@ -13,11 +13,12 @@ from lotka._errors import InputError, warn
 from lotka._wording import counted, option
 from lotka.epidemics._cases import Cases
 from lotka.epidemics._columns import Timing, count_column, date_headings, timing
-from lotka.epidemics._places import Where, chosen_rows, parts
+from lotka.epidemics._places import parts
 from lotka.epidemics._series import MAX_DAYS, MISSING, NEGATIVE, Observations, Treatment, as_cases
 from lotka.tables._dates import read_date
 from lotka.tables._layout import NUMBER
 from lotka.tables._table import Reading, Table, key, read_table
+from lotka.tables._where import Where, chosen_rows
 
 MAX_PLACES = 10_000
 _MOST_CASES = 1e12

@@ -57,6 +57,8 @@ def as_cases(seen: Observations, treatment: Treatment, called_cumulative: bool, 
             f"{seen.name} has no counts in the chosen span. It runs from {seen.when(days[0])} to {seen.when(days[-1])}."
         )
     first, last = np.flatnonzero(inside)[[0, -1]]
+    if first and treatment.first is None:
+        seen.note(f"the first day with a known count is {seen.when(days[first])}")
     before = max(float(np.nan_to_num(values[first - 1])), 0.0) if first else 0.0
     days, values, imported = days[first : last + 1], values[first : last + 1].copy(), imported[first : last + 1]
     _report_gaps(seen, days[np.isnan(values)], treatment.missing)

@@ -49,8 +49,12 @@ def cell_text(value: Any) -> str:
 def as_grid(columns: Any) -> pd.DataFrame:
     def categorical(values: Any) -> pd.Categorical:
         codes, distinct = pd.factorize(pd.Series(values), use_na_sentinel=False)
-        again, texts = pd.factorize(pd.Index([cell_text(value).strip() for value in distinct], dtype=object))
-        return pd.Categorical.from_codes(again[codes], texts)
+        given = distinct.tolist()
+        texts = pd.Index(cleaned := [cell_text(value).strip() for value in given], dtype=object)
+        if cleaned != given:
+            again, texts = pd.factorize(texts)
+            codes = again[codes]
+        return pd.Categorical.from_codes(codes, texts)
 
     return pd.DataFrame({place: categorical(values) for place, values in enumerate(columns)})
 
@@ -67,11 +71,14 @@ def file_bytes(source: str | os.PathLike[str]) -> bytes:
 def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) -> Cells:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _read_workbook(data, name, sheet)
-    text = re.sub(r"\r+\n|[\r\x85\u2028]", "\n", decode(data, name, encoding)).replace("\ufeff", "").rstrip("\x1a")
+    text = decode(data, name, encoding).replace("\ufeff", "").rstrip("\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
+        text = text.replace(line_end, "\n")
     if text.lstrip().startswith(("<", "{", "%PDF")):
         raise InputError(f"{name} is a web page or a document, not a table. Save the table itself, as CSV or xlsx.")
     announced = re.match(r'"?sep=(.)"?[^\S\n]*$', text[:20].split("\n")[0])
-    text = _COMMENT.sub("", text[announced.end() :] if announced else text)
+    text = text[announced.end() :] if announced else text
+    text = _COMMENT.sub("", text) if "#" in text or "//" in text else text
     if not text.strip():
         raise InputError(f"{name} is empty. Is it the right file?")
     separator = announced[1] if announced else _separator(text)
@@ -83,7 +90,7 @@ def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) 
     options: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
     try:
         frame = pd.read_csv(
-            io.StringIO(text), sep=separator or "\x1f", header=None, names=range(width), dtype="category", **options
+            io.StringIO(text), sep=separator or "\x1f", header=None, names=range(width), dtype=object, **options
         )
     except pd.errors.ParserError as error:
         row = re.search(r"row (\d+)", str(error))

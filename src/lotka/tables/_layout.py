@@ -40,7 +40,9 @@ class Layout:
 def kinds_in(grid: pd.DataFrame) -> NDArray[np.int8]:
     kinds = np.empty(grid.shape, dtype=np.int8, order="F")
     for place, (_, column) in enumerate(grid.items()):
-        kinds[:, place] = np.array([kind_of(text) for text in column.cat.categories], dtype=np.int8)[column.cat.codes]
+        kinds[:, place] = np.array([kind_of(text) for text in column.cat.categories.tolist()], dtype=np.int8)[
+            column.cat.codes
+        ]
     return kinds
 
 

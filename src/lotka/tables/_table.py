@@ -80,6 +80,8 @@ class Table:
     _separator: str | None
     reading: Reading
     notes: list[str] = field(default_factory=list)
+    _rows: Any = field(default_factory=lambda: slice(None))
+    _distinct: dict[int, tuple[list[str], NDArray[np.intp]]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -126,12 +128,16 @@ class Table:
 
     def take(self, rows: NDArray[Any]) -> Table:
         """Some of the rows. Formats are still decided from the whole file."""
-        return replace(self, lines=self.lines[rows], _grid=self._grid.iloc[rows])
+        return replace(self, lines=self.lines[rows], _rows=rows if isinstance(self._rows, slice) else self._rows[rows])
 
     def distinct(self, column: int) -> tuple[list[str], NDArray[np.intp]]:
         """The texts that the file's column holds, and which of them each row has."""
-        values = self._grid.iloc[:, column].cat
-        return values.categories.tolist(), values.codes.to_numpy().astype(np.intp)
+        if column not in self._distinct:
+            values = self._grid.iloc[:, column].cat
+            codes, used = pd.factorize(values.codes.to_numpy())
+            self._distinct[column] = values.categories[used].tolist(), codes
+        texts, codes = self._distinct[column]
+        return texts, codes[self._rows]
 
     def texts(self, column: int) -> NDArray[np.object_]:
         texts, codes = self.distinct(column)
@@ -256,7 +262,7 @@ def read_table(source: Any, reading: Reading) -> Table:
     headings = [""] * cells.grid.shape[1] if layout.header is None else list(cells.grid.iloc[layout.header])
     kinds = layout.kinds[layout.rows]
     used = [place for place, heading in enumerate(headings) if heading or (kinds[:, place] != EMPTY).any()]
-    grid = cells.grid.iloc[layout.rows, used].apply(lambda column: column.cat.remove_unused_categories())
+    grid = cells.grid.iloc[layout.rows, used]
     headings, notes = [headings[place] for place in used], cells.notes + layout.notes
     table = Table(name, headings, usual_kinds(kinds[:, used]), layout.rows + 1, grid, cells.separator, reading, notes)
     _refuse_overflowing_rows(table, kinds[:, used])

@@ -15,6 +15,7 @@ from lotka.views._request import Request
 from lotka.views._style import COLOURS, GREY, INK, finish, line_key
 
 _BARS = "#c9c9c9"
+_MOST_BANDS = 3
 
 
 def _times(series: Any) -> Any:
@@ -44,18 +45,20 @@ def _draw_lines(ax: Axes, estimates: Sequence[Reproduction], labels: Sequence[st
     legend: list[Any] = []
     for each, label, colour in zip(estimates, labels, cycle(COLOURS)):
         times, trusted = _times(each), np.where(each.few_cases, np.nan, 1.0)
-        ax.fill_between(times, each.lower * trusted, each.upper * trusted, color=colour, alpha=0.2, linewidth=0)
+        if len(estimates) <= _MOST_BANDS:
+            ax.fill_between(times, each.lower * trusted, each.upper * trusted, color=colour, alpha=0.2, linewidth=0)
         ax.plot(times, each.r, color=colour, linewidth=0.9, linestyle=":")
         legend.append((ax.plot(times, each.r * trusted, color=colour, linewidth=1.6)[0], label))
     ax.axhline(1, color=INK, linewidth=0.9)
-    legend.append((Patch(color=GREY, alpha=0.2, linewidth=0), f"{estimates[0].level * 100:g}% interval"))
+    if len(estimates) <= _MOST_BANDS:
+        legend.append((Patch(color=GREY, alpha=0.2, linewidth=0), f"{estimates[0].level * 100:g}% interval"))
     if any(each.few_cases.any() for each in estimates):
         legend.append((line_key(linestyle=":"), "few cases"))
     # The first wild estimates of an outbreak would flatten all the others.
     values = np.concatenate(
         [each.r[~each.few_cases] if (~each.few_cases & (each.r >= 0)).any() else each.r for each in estimates]
     )
-    top = 1.3 * max(float(np.nanquantile(values, 0.95)), 1.1)
+    top = 1.5 * max(float(np.nanquantile(values, 0.95)), 1.1)
     ax.set(yscale="log") if log else ax.set_ylim(0, top)
     ax.margins(x=0)
     return legend
