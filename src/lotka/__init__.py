@@ -14,7 +14,7 @@ from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, Simu
 from lotka._version import __version__
 
 if _TYPE_CHECKING:
-    from lotka import epidemics, markov
+    from lotka import branching, epidemics, markov
     from lotka.markov._distribution import distribution
     from lotka.markov._extinction import extinction
     from lotka.markov._extinction_result import Extinction
@@ -54,7 +54,7 @@ _HOMES = {
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
-_SUBJECTS = ("epidemics", "markov")
+_SUBJECTS = ("branching", "epidemics", "markov")
 
 __all__ = [
     "Curve",
@@ -73,6 +73,7 @@ __all__ = [
     "Scan",
     "SimulationError",
     "__version__",
+    "branching",
     "distribution",
     "epidemics",
     "equilibria",

@@ -26,6 +26,11 @@ _DRAWERS = {
     "ReproductionByPlace": "_epidemics.draw_places",
     "HiddenInfections": "_epidemics.draw_hidden",
     "Forecast": "_epidemics.draw_forecast",
+    "Process": "_branching.draw_process",
+    "Generations": "_branching.draw_generations",
+    "FamilyTree": "_branching.draw_tree",
+    "Outbreak": "_branching.draw_outbreak",
+    "OffspringFit": "_branching.draw_fit",
 }
 
 

@@ -1,0 +1,229 @@
+"""R and the dispersion k, from numbers of secondary cases or from the sizes of chains."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.optimize import minimize_scalar
+
+from lotka._checks import confidence
+from lotka._errors import InputError, warn
+from lotka._wording import counted, listing, number, option, table
+from lotka.branching._process import Process
+from lotka.branching._scalar_laws import NegativeBinomial, Poisson
+from lotka.numerics._perron import Reals
+from lotka.numerics._profile import profile_interval
+from lotka.tables._layout import NUMBER, TEXT
+from lotka.tables._table import Reading, Table, key, read_table
+from lotka.tables._where import Where, chosen_rows
+
+# The search is over ln k. At its upper end the law is Poisson to every digit that matters.
+_LOG_K = (-20.0, 14.0)
+_LOG_R = (-40.0, 25.0)
+_FREQUENCIES = ("frequency", "freq", "count", "counts", "n", "number", "clusters", "chains", "outbreaks")
+
+
+def log_probabilities(values: Reals, r: float, k: float, chain_sizes: bool) -> Reals:
+    """A chain has size n with 1/n times the chance that n cases have n - 1 children (Dwass 1969)."""
+    parents = values if chain_sizes else np.ones(len(values))
+    children, mean = values - chain_sizes, parents * r
+    if math.isinf(k):
+        logarithms = special.xlogy(children, mean) - mean - special.gammaln(children + 1)
+    else:
+        some = np.maximum(children, 1)
+        ways = np.where(children > 0, -np.log(some) - special.betaln(some, parents * k), 0.0)
+        logarithms = ways + special.xlogy(children, r / (r + k)) - parents * k * math.log1p(r / k)
+    return np.asarray(logarithms - np.log(parents))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OffspringFit:
+    """A negative binomial offspring law, by maximum likelihood, with profile intervals.
+
+    Attributes:
+        r: The mean number of secondary cases.
+        k: The dispersion; infinite if the data show no overdispersion.
+        log_likelihood: That of the "poisson", "geometric" and "negative-binomial" laws.
+        values: The distinct numbers of secondary cases, or with `chain_sizes` the sizes of chains.
+        frequencies: How often each was seen.
+    """
+
+    r: float
+    r_interval: tuple[float, float]
+    k: float
+    k_interval: tuple[float, float]
+    level: float
+    log_likelihood: Mapping[str, float]
+    chain_sizes: bool
+    values: Reals
+    frequencies: Reals
+    assumptions: tuple[str, ...]
+
+    @property
+    def observations(self) -> int:
+        return int(self.frequencies.sum())
+
+    @property
+    def aic(self) -> Mapping[str, float]:
+        return {law: 2 * (1 + (law == "negative-binomial")) - 2 * value for law, value in self.log_likelihood.items()}
+
+    @property
+    def best(self) -> str:
+        """The law with the lowest AIC."""
+        return min(self.aic, key=self.aic.__getitem__)
+
+    def share_behind(self, transmission: float = 0.8) -> float:
+        """The most infectious share of cases that is expected to cause this share of all (Lloyd-Smith et al. 2005)."""
+        transmission = confidence(transmission)
+        return (
+            transmission
+            if math.isinf(self.k)
+            else float(special.gammaincc(self.k, special.gammainccinv(self.k + 1, transmission)))
+        )
+
+    @property
+    def process(self) -> Process:
+        return Process(Poisson(self.r) if math.isinf(self.k) else NegativeBinomial(self.r, self.k), name="fitted")
+
+    def _expected(self, values: Reals) -> dict[str, Reals]:
+        shapes = zip(self.log_likelihood, (math.inf, 1.0, self.k), strict=True)
+        return {
+            law: self.observations * np.exp(log_probabilities(values, self.r, k, self.chain_sizes)) for law, k in shapes
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """For each value, how often it was `observed`, and how often each law expects it."""
+        return pd.DataFrame(
+            {"value": self.values.astype(np.int64), "observed": self.frequencies, **self._expected(self.values)}
+        )
+
+    def __repr__(self) -> str:
+        pairs = (("R", self.r, self.r_interval), ("k", self.k, self.k_interval))
+        estimates = [
+            [name, number(value, 4), " to ".join(number(end, 4) for end in ends)] for name, value, ends in pairs
+        ]
+        laws = [[law, f"{aic:.2f}", "best" * (law == self.best)] for law, aic in self.aic.items()]
+        remark = f"The most infectious {self.share_behind():.1%} of cases cause 80% of the transmission."
+        if math.isinf(self.k):
+            remark = "The data show no overdispersion, so k is infinite: the law is Poisson."
+        head = f"The offspring law, from {counted(self.observations, 'chain' if self.chain_sizes else 'case')}"
+        parts = [
+            head,
+            table(["", "estimate", f"{self.level * 100:g}% interval"], estimates),
+            table(["", "AIC", ""], laws),
+        ]
+        return "\n\n".join([*parts, remark])
+
+
+def fit_offspring(
+    data: Any,
+    *,
+    chain_sizes: bool = False,
+    column: str | None = None,
+    frequency: str | None = None,
+    where: Where = None,
+    level: float = 0.95,
+    **reading: Any,
+) -> OffspringFit:
+    """Estimate R and the dispersion k.
+
+    Args:
+        data: A list, a pandas object or a file of the secondary cases of each case, zeros included; or
+            a frequency table of them, also as a mapping.
+        chain_sizes: The values are the sizes of finished chains instead, each with its one first case.
+        column: The column of values, if in doubt.
+        frequency: The column that says how often each value was seen.
+        where: The rows to use, as in "dataset=A".
+        level: The coverage of the intervals.
+        **reading: How to read the file: `decimal`, `encoding`, `sheet`.
+    """
+    level = confidence(level)
+    if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
+        data = {"value": list(data), "frequency": list(data.values())}
+    source = read_table(data, Reading.of(reading))
+    values, frequencies = _counts(
+        source.take(np.flatnonzero(chosen_rows(source, where)[0])), column, frequency, int(chain_sizes)
+    )
+    mean = float(values @ frequencies / frequencies.sum())
+    r = 1 - 1 / mean if chain_sizes else mean  # whatever k is
+    if not chain_sizes and values.min() > 0 and frequencies.sum() >= 10 and values[frequencies.argmax()] == 1:
+        warn(f"No case has 0 secondary cases. Include those that infected nobody, or give {option('chain_sizes')}.")
+
+    def likelihood(r: float, log_k: float) -> float:
+        return float(frequencies @ log_probabilities(values, r, _k(log_k), chain_sizes))
+
+    def best_log_k(r: float) -> float:
+        found = minimize_scalar(lambda log_k: -likelihood(r, log_k), bounds=_LOG_K, options={"xatol": 1e-9})
+        return float(found.x) if -found.fun > likelihood(r, _LOG_K[1]) + 1e-9 * frequencies.sum() else _LOG_K[1]
+
+    log_k = best_log_k(r) if r else _LOG_K[1]
+    if not r:
+        warn("There is no transmission in these data, so k cannot be estimated. R's interval assumes a Poisson law.")
+
+    def over_r(log_r: float) -> float:
+        return likelihood(math.exp(log_r), best_log_k(math.exp(log_r)) if r else log_k)
+
+    low, high = profile_interval(over_r, math.log(r) if r else _LOG_R[0], _LOG_R, level)
+    k_low, k_high = profile_interval(lambda log_k: likelihood(r, log_k), log_k, _LOG_K, level)
+    return OffspringFit(
+        r=r,
+        r_interval=(0.0 if low == _LOG_R[0] else math.exp(low), math.inf if high == _LOG_R[1] else math.exp(high)),
+        k=_k(log_k),
+        k_interval=(0.0 if k_low == _LOG_K[0] else _k(k_low), _k(k_high)),
+        level=level,
+        log_likelihood={
+            "poisson": likelihood(r, _LOG_K[1]),
+            "geometric": likelihood(r, 0),
+            "negative-binomial": likelihood(r, log_k),
+        },
+        chain_sizes=bool(chain_sizes),
+        values=values,
+        frequencies=frequencies,
+        assumptions=tuple(source.notes),
+    )
+
+
+def _k(log_k: float) -> float:
+    return math.inf if log_k >= _LOG_K[1] else math.exp(log_k)
+
+
+def _counts(source: Table, column: str | None, frequency: str | None, least: int) -> tuple[Reals, Reals]:
+    """The distinct values, and how often each stands in the table."""
+    numeric = [c for c in source.of_kind(NUMBER) if key(source.headings[c]) not in ("id", "caseid", "case", "index")]
+    named = None if column is None else source.column(column)
+    guessed = [c for c in source.named(*_FREQUENCIES) if c in numeric and c != named] if len(numeric) == 2 else []
+    weight = source.column(frequency) if frequency is not None else guessed[0] if len(guessed) == 1 else None
+    candidates = [named] if named is not None else [c for c in numeric if c != weight]
+    if len(candidates) != 1:
+        raise InputError(
+            f"{source.name} has the columns {source.labels(range(len(source.headings)))}. Name the values with "
+            f"{option('column')}, and any frequencies with {option('frequency')}."
+        )
+    values = source.numbers(candidates[0], whole=True)
+    weights = np.ones(len(values)) if weight is None else source.numbers(weight, whole=True)
+    if weight is not None:
+        source.note(f"{source.label(weight)} says how often each value of {source.label(candidates[0])} was seen")
+        for group in source.of_kind(TEXT) if len(set(values)) < len(values) else ():
+            if len(labels := sorted(set(source.texts(group)))) > 1:
+                raise InputError(
+                    f"{source.name} holds several tables: {listing(labels)}. Pick one with {option('where')} "
+                    f"'{source.label(group)}={labels[0]}'."
+                )
+    known = ~np.isnan(values + weights)
+    if (
+        bad := known
+        & ((values < least) | (values % 1 > 0) | (values > 1e9) | (weights < 0) | (weights % 1 > 0) | (weights > 1e12))
+    ).any():
+        source.fail(
+            int(bad.argmax()), f"a value must be a whole number from {least} to 1e9, and a frequency a whole number."
+        )
+    if not known.all():
+        warn(f"{source.name}: {counted(int((~known).sum()), 'row')} without a value left out.")
+    distinct, places = np.unique(values[known & (weights > 0)], return_inverse=True)
+    if not distinct.size:
+        raise InputError(f"{source.name} has no observations. Is it the right column?")
+    return distinct, np.asarray(np.bincount(places, weights[known & (weights > 0)]), dtype=float)

@@ -1,0 +1,326 @@
+"""A Galton-Watson process of one type or several."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from lotka._checks import checked_seed, positive, whole
+from lotka._errors import InputError, ModelError, SimulationError
+from lotka._wording import listing, number, table
+from lotka.branching import _limits, _samples
+from lotka.branching._extinction import CRITICAL_WITHIN, survival
+from lotka.branching._inversion import law_of
+from lotka.branching._offspring import is_probability, is_scalar_law, offspring_law, type_index, vector
+from lotka.branching._samples import FamilyTree, Generations
+from lotka.branching._scalar_laws import log_of_one_minus
+from lotka.numerics._perron import Perron, Reals, perron
+from lotka.simulation._labels import free_label, read_only
+from lotka.simulation._room import require_room
+
+MAX_TYPES = 200
+MAX_GENERATIONS = 100_000
+MAX_PROGENY = 20_000
+
+
+class Process:
+    """A Galton-Watson process. M[i, j] is the mean number of children of type j from a parent of type i.
+
+    Vectors are in the order of `types`. A `start` is a number for each type, a mapping, or text such as "2 A + B".
+
+    Args:
+        offspring: For one type, its law: `Poisson(1.5)`, a SciPy distribution, or a table such as
+            `{0: "1/4", 2: "3/4"}`. For several, a list of laws, or a mapping from the types' names. Each
+            is a table over vectors, `{(1, 0): 0.5, (0, 2): 0.5}` or `{"A": 0.5, "2 B": 0.5}`, or
+            independent laws for the types of children, `{"A": Poisson(1), "B": Geometric(2)}`.
+        immigration: The law of the arrivals in each generation from the first on, in the same forms.
+        start: Generation 0 wherever no other is given. The default is one of the first type.
+        name: For summaries and plots.
+    """
+
+    def __init__(self, offspring: Any, *, immigration: Any = None, start: Any = None, name: str = "process") -> None:
+        if isinstance(offspring, str) or not (
+            is_scalar_law(offspring) or isinstance(offspring, Mapping | Sequence | np.ndarray)
+        ):
+            raise InputError(
+                f"Give the offspring as a law such as Poisson(1.5) or a table, not {offspring!r}. For a file, use load."
+            )
+        entries = (
+            [] if is_scalar_law(offspring) else offspring.values() if isinstance(offspring, Mapping) else offspring
+        )
+        if is_scalar_law(offspring) or (len(entries) and all(map(is_probability, entries))):
+            offspring = {"X": offspring}
+        elif not isinstance(offspring, Mapping):
+            offspring = {f"X{k}": law for k, law in enumerate(offspring, start=1)}
+        if not 1 <= len(offspring) <= MAX_TYPES:
+            raise InputError(f"A process has 1 to {MAX_TYPES} types, not {len(offspring):,}.")
+        self.name, self.types = name, tuple(map(str, offspring))
+        self._laws = [
+            offspring_law(law, self.types, f"the offspring of type '{key}'") for key, law in offspring.items()
+        ]
+        self._immigration = None if immigration is None else offspring_law(immigration, self.types, "the immigration")
+        self.start = read_only(vector({self.types[0]: 1} if start is None else start, self.types, "the start"))
+        self._cost = sum(law.cost for law in self._laws)
+        if not self.mean_matrix.max() < 1e100:
+            raise InputError("A mean number of offspring is over 1e100. Correct it.")
+
+    def with_start(self, start: Any) -> Process:
+        """A copy with another generation 0."""
+        other = copy(self)
+        other.start = read_only(self._start(start))
+        return other
+
+    # Moments and structure
+
+    @cached_property
+    def mean_matrix(self) -> Reals:
+        return read_only(np.array([law.mean for law in self._laws]))
+
+    @cached_property
+    def second_factorial_moments(self) -> Reals:
+        """Entry [l, i, j] is ∂²f_l/∂s_i∂s_j at 1."""
+        return read_only(np.array([law.pairs for law in self._laws]))
+
+    @cached_property
+    def _perron(self) -> Perron:
+        return perron(self.mean_matrix)
+
+    @property
+    def growth_rate(self) -> float:
+        """The Perron root λ of the mean matrix."""
+        return self._perron.root
+
+    @property
+    def right_vector(self) -> Reals:
+        """u, with M·u = λu, summing to 1: the reproductive value of each type."""
+        return self._perron.right.copy()
+
+    @property
+    def left_vector(self) -> Reals:
+        """v, with v·M = λv and u·v = 1: the mix of types in the long run. If u·v must be 0, v sums to 1."""
+        return self._perron.left.copy()
+
+    @property
+    def regime(self) -> str:
+        """One of "subcritical", "critical" (λ within 1e-12 of 1) or "supercritical"."""
+        excess = self.growth_rate - 1
+        return "critical" if abs(excess) <= CRITICAL_WITHIN else "supercritical" if excess > 0 else "subcritical"
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether everyone has exactly one child."""
+        return bool(
+            np.abs(self.second_factorial_moments).max() < 1e-14
+            and np.allclose(self.mean_matrix.sum(axis=1), 1, rtol=1e-14, atol=0)
+        )
+
+    @property
+    def is_irreducible(self) -> bool:
+        return self._perron.is_irreducible
+
+    @property
+    def period(self) -> int:
+        return self._perron.period
+
+    @property
+    def is_positively_regular(self) -> bool:
+        """Whether some power of the mean matrix is positive throughout."""
+        return self.is_irreducible and self.period == 1
+
+    def _start(self, start: Any) -> Any:
+        return self.start if start is None else vector(start, self.types, "the start")
+
+    def _counted(self, of: str | None) -> Reals:
+        return (
+            np.ones(len(self.types))
+            if of is None
+            else np.eye(len(self.types))[type_index(of, self.types, "the request")]
+        )
+
+    def _means(self, generations: int, start: Any) -> Iterator[Reals]:
+        mean = self._start(start).astype(float)
+        yield mean
+        for generation in range(whole(generations, "generations", 0, MAX_GENERATIONS)):
+            mean = mean @ self.mean_matrix + (0 if self._immigration is None else self._immigration.mean)
+            if mean.max() > 1e150:
+                raise SimulationError(f"The mean size passes 1e150 in generation {generation + 1:,}. Ask for fewer.")
+            yield mean
+
+    def mean(self, generation: int, *, start: Any = None) -> Reals:
+        """The mean number of each type in a generation."""
+        return deque(self._means(generation, start), maxlen=1)[0]
+
+    def covariance(self, generation: int, *, start: Any = None) -> Reals:
+        """The covariance matrix of those numbers."""
+        laws = self._laws if self._immigration is None else [*self._laws, self._immigration]
+        own = np.array([law.pairs + np.diag(law.mean) - np.outer(law.mean, law.mean) for law in laws])
+        if not np.isfinite(own).all():
+            raise ModelError(
+                "An offspring law has infinite variance, so there is no covariance. Ask for the law of the size."
+            )
+        covariance = np.zeros_like(self.mean_matrix)
+        for mean in list(self._means(generation, start))[:-1]:
+            covariance = self.mean_matrix.T @ covariance @ self.mean_matrix + np.tensordot(
+                np.append(mean, 1)[: len(own)], own, 1
+            )
+        return covariance
+
+    # Generating functions. Inside, they act on q = 1 - s.
+
+    def _step(self, q: Any) -> Any:
+        return np.stack([law.some(q) for law in self._laws], axis=-1)
+
+    def _iterate(self, q: Any, generations: int) -> Any:
+        for _ in range(generations):
+            q = self._step(q)
+        return q
+
+    def _whole_population(self, q: Any, generations: int, start: Any) -> Iterator[Any]:
+        """E[Π (1 - q)^X] for generation 0, 1, ..., with the immigrants."""
+        arrivals = 1.0
+        for _ in range(generations + 1):
+            yield arrivals * np.exp(log_of_one_minus(q) @ start)
+            arrivals = arrivals * (1 if self._immigration is None else 1 - self._immigration.some(q))
+            q = self._step(q)
+
+    def generating_function(self, s: ArrayLike, *, generations: int = 1) -> Any:
+        """f(s), or its iterate: for each type of ancestor, E[Π s^X]. For one type, `s` may be any array."""
+        given = np.asarray(s) * 1.0
+        lone = len(self.types) == 1
+        if not (lone or given.shape[-1:] == (len(self.types),)) or not (np.abs(given) <= 1 + 1e-12).all():
+            raise InputError(f"s must hold a number of size at most 1 for each type: {listing(self.types)}.")
+        # A negative s has a complex logarithm.
+        q = (1 - (given[..., None] if lone else given)).astype(complex if (given.real < 0).any() else given.dtype)
+        result = 1 - self._iterate(q, whole(generations, "generations", 0, MAX_GENERATIONS))
+        result = result if np.iscomplexobj(given) else result.real
+        return result[..., 0][()] if lone else result
+
+    def size(self, generation: int, *, start: Any = None, of: str | None = None) -> Any:
+        """The law of the total size in a generation, or of one type, as a SciPy distribution."""
+        counted, founders = self._counted(of), self._start(start)
+        mean = float(self.mean(generation, start=start) @ counted)
+
+        def generating(s: Any) -> Any:
+            return deque(self._whole_population(np.outer(1 - s, counted), int(generation), founders), maxlen=1)[0]
+
+        return law_of(generating, mean, self._cost * (generation + 1))
+
+    # Extinction. It concerns the lines of the founders, and so ignores immigrants.
+
+    @cached_property
+    def survival_probabilities(self) -> Reals:
+        """From one of each type, the chance of never dying out. Tiny ones keep their digits."""
+        return read_only(survival(self._laws, self.mean_matrix, self._perron))
+
+    @property
+    def extinction_probabilities(self) -> Reals:
+        """From one of each type: the least fixed point of the generating function."""
+        return 1 - self.survival_probabilities
+
+    def extinction_probability(self, *, start: Any = None, by: int | None = None) -> float:
+        """That the founders' lines have all ended by a generation, or ever."""
+        ones = np.ones(len(self.types))
+        alive = self.survival_probabilities if by is None else self._iterate(ones, whole(by, "by", 0, MAX_GENERATIONS))
+        return float(np.exp(log_of_one_minus(alive) @ self._start(start)))
+
+    def extinction_time(self, generations: int, *, start: Any = None) -> Reals:
+        """For n from 0 to `generations`, the probability that generation n is the first without descendants."""
+        founders, q, alive = self._start(start), np.ones(len(self.types)), [1.0]
+        for _ in range(whole(generations, "generations", 0, MAX_GENERATIONS) + 1):
+            alive.append(-special.expm1(log_of_one_minus(q) @ founders))
+            q = self._step(q)
+        return np.maximum(-np.diff(alive), 0)
+
+    def total_progeny(self, up_to: int, *, start: Any = None) -> Reals:
+        """For k from 0 to `up_to`, the probability of k individuals in all, founders included, to about 1e-12."""
+        up_to = whole(up_to, "up_to", 0, MAX_PROGENY)
+        points = max(256, 4 << up_to.bit_length())
+        # On a circle inside the unit one, G = z·f(G) contracts, and little folds back from far out.
+        radius = 1e-13 ** (1 / points)
+        z = radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points)[:, None]
+        q = np.ones((len(z), len(self.types)), dtype=complex)
+        moving = np.arange(len(z))
+        for _ in range(2 * points):
+            following = 1 - z[moving] * (1 - self._step(q[moving]))
+            changed = np.abs(following - q[moving]).max(axis=1) > 4e-16
+            q[moving], moving = following, moving[changed]
+            if not moving.size:
+                break
+        chances = np.fft.irfft(np.exp(log_of_one_minus(q) @ self._start(start)), points)[: up_to + 1]
+        return np.asarray(np.maximum(chances / radius ** np.arange(up_to + 1), 0))
+
+    def limit(self) -> Any:
+        """The limit law of this regime: a `SubcriticalLimit`, `CriticalLimit` or `SupercriticalLimit`."""
+        return _limits.limit(self)
+
+    # Simulation
+
+    def simulate(
+        self,
+        generations: int,
+        *,
+        runs: int = 1,
+        start: Any = None,
+        seed: int | None = None,
+        stop_at: float | None = None,
+    ) -> Generations:
+        """Random runs. Each generation draws sums, so its cost does not grow with the population.
+
+        A run whose total reaches `stop_at` is held there. Without that, one that passes 1e15 is an error.
+        """
+        count, runs, seed = (
+            whole(generations, "generations", 0, MAX_GENERATIONS),
+            whole(runs, "runs", 1, 10**9),
+            checked_seed(seed),
+        )
+        stop_at = None if stop_at is None else positive(stop_at, "stop_at")
+        require_room(
+            8 * runs * (2 * (count + 1) * len(self.types) + 8), "These runs", "Ask for fewer runs or generations."
+        )
+        drawn = _samples.generations(self, count, self._start(start), runs, np.random.default_rng(seed), stop_at)
+        return Generations(self.types, read_only(np.stack(list(drawn), axis=1)), seed, stop_at)
+
+    def _last_generation(self, generations: int, runs: int, start: Any, seed: int | None) -> Any:
+        random, runs = np.random.default_rng(checked_seed(seed)), whole(runs, "runs", 1, 10**7)
+        return deque(_samples.generations(self, generations, self._start(start), runs, random, None), maxlen=1)[0]
+
+    def family_tree(self, generations: int, *, start: Any = None, seed: int | None = None) -> FamilyTree:
+        """One random family, of up to 2,000 individuals."""
+        count = whole(generations, "generations", 0, _samples.MAX_TREE)
+        return _samples.family_tree(self, count, self._start(start), checked_seed(seed))
+
+    def to_frame(self, generations: int = 30) -> pd.DataFrame:
+        """A row for each generation from the start: the mean of each type, and `extinct_by` then."""
+        means = pd.DataFrame(self._means(generations, None), columns=list(self.types))
+        means.insert(0, free_label("generation", self.types), np.arange(len(means)))
+        return means.assign(**{free_label("extinct_by", self.types): np.cumsum(self.extinction_time(generations))})
+
+    def __repr__(self) -> str:
+        shape = (
+            "positively regular"
+            if self.is_positively_regular
+            else f"period {self.period}"
+            if self.is_irreducible
+            else "reducible"
+        )
+        facts = [self.regime, *["singular"] * self.is_singular, *[shape] * (len(self.types) > 1)]
+        columns = (self.extinction_probabilities, self.right_vector, self.left_vector)
+        rows = [[name, *(number(column[i], 10) for column in columns)] for i, name in enumerate(self.types)]
+        lines = [f"{self.name}: growth rate {self.growth_rate:.10g} a generation ({', '.join(facts)})", ""]
+        lines.append(table(["from one", "dies out", "u", "v"], rows))
+        if self.start.sum() != 1:
+            lines.append(
+                f"From the start of {self.start.sum():,}, it dies out with probability "
+                f"{self.extinction_probability():.10g}."
+            )
+        if self._immigration is not None:
+            lines.append("Extinction is that of the founders' lines; immigrants keep arriving.")
+        return "\n".join(lines)

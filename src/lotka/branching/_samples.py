@@ -1,0 +1,151 @@
+"""Random runs and family trees of a branching process."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lotka._errors import InputError, SimulationError
+from lotka._wording import counted, number, option, table, with_error
+from lotka.branching._offspring import type_index
+from lotka.numerics._perron import Reals
+from lotka.simulation._labels import free_label
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from lotka.branching._process import Process
+
+MAX_SIZE = 1e15
+MAX_TREE = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Generations:
+    """Random runs. `runs["adult"]` is an array of runs × generations, and `counts` has a last axis of types.
+
+    With `stop_at`, a run that has reached that size keeps its counts from then on.
+    """
+
+    types: tuple[str, ...]
+    counts: NDArray[np.int64]
+    seed: int
+    stop_at: float | None
+
+    def __getitem__(self, name: str) -> NDArray[np.int64]:
+        return self.counts[..., type_index(name, self.types, "the request")]
+
+    @property
+    def total(self) -> NDArray[np.int64]:
+        return np.asarray(self.counts.sum(axis=-1))
+
+    @property
+    def mean(self) -> Mapping[str, Reals]:
+        return {name: self[name].mean(axis=0) for name in self.types}
+
+    @property
+    def extinct(self) -> Reals:
+        """For each generation, the share of runs with nobody in it."""
+        return np.asarray((self.total == 0).mean(axis=0))
+
+    def to_xarray(self) -> xr.Dataset:
+        import xarray as xr
+
+        axes = {
+            free_label(label, self.types): np.arange(size)
+            for label, size in zip(("run", "generation"), self.counts.shape, strict=False)
+        }
+        return xr.Dataset({name: (tuple(axes), self[name]) for name in self.types}, axes, {"seed": self.seed})
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.to_xarray().to_dataframe().reset_index()
+
+    def __repr__(self) -> str:
+        runs, last, gone = len(self.counts), self.counts[:, -1].astype(float), self.extinct[-1]
+        errors = last.std(axis=0) / np.sqrt(max(runs - 1, 1))
+        rows = [[name, with_error(last[:, i].mean(), errors[i])] for i, name in enumerate(self.types)]
+        lines = [f"{counted(runs, 'run')} of {counted(self.counts.shape[1] - 1, 'generation')}, seed {self.seed}", ""]
+        lines += [table(["", "mean at the end"], rows), ""]
+        lines.append(
+            f"{with_error(100 * gone, 100 * np.sqrt(gone * (1 - gone) / runs))}% were empty at the end (± one "
+            "standard error)."
+        )
+        if self.stop_at is not None:
+            lines.append(
+                f"{np.mean(last.sum(axis=1) >= self.stop_at):.1%} were held after reaching "
+                f"{number(self.stop_at)}, which lowers the means."
+            )
+        return "\n".join(lines)
+
+
+def generations(
+    process: Process, count: int, start: Any, runs: int, random: np.random.Generator, stop_at: float | None
+) -> Iterator[Any]:
+    """Runs × types, for generation 0 to `count`."""
+    sizes = np.tile(start, (runs, 1))
+    yield sizes
+    for generation in range(1, count + 1):
+        going = np.ones(runs, dtype=bool) if stop_at is None else sizes.sum(axis=1) < stop_at
+        parents = sizes[going]
+        _guard(parents @ process.mean_matrix, generation)
+        children = sum(law.sum(parents[:, i], random) for i, law in enumerate(process._laws))
+        if process._immigration is not None:
+            _guard(process._immigration.mean, generation)
+            children = children + process._immigration.sum(np.ones(len(parents), dtype=np.int64), random)
+        _guard(children, generation)
+        sizes = sizes.copy()
+        sizes[going] = children
+        yield sizes
+
+
+def _guard(sizes: Any, generation: int) -> None:
+    if sizes.max(initial=0) > MAX_SIZE:
+        raise SimulationError(
+            f"A run passes {MAX_SIZE:.0e} individuals in generation {generation}. Ask for fewer generations, or hold "
+            f"large runs with {option('stop_at')}."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FamilyTree:
+    """Each individual's `generation`, `type` and `parent` (its place here, or -1 for a founder or an immigrant)."""
+
+    generation: NDArray[np.int64]
+    type: tuple[str, ...]
+    parent: NDArray[np.int64]
+    seed: int
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"generation": self.generation, "type": self.type, "parent": self.parent})
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(map(str, np.bincount(self.generation)))
+        return f"A family tree of {counted(len(self.type), 'individual')}, seed {self.seed}; by generation: {sizes}"
+
+
+def family_tree(process: Process, count: int, start: Any, seed: int) -> FamilyTree:
+    random, one = np.random.default_rng(seed), np.ones(1, dtype=np.int64)
+    people: list[tuple[int, int, int]] = []
+
+    def add(generation: int, children: Any, parent: int) -> None:
+        if len(people) + children.sum() > MAX_TREE:
+            raise InputError(
+                f"The tree passes {MAX_TREE:,} individuals in generation {generation}. Ask for fewer generations."
+            )
+        people.extend((generation, int(kind), parent) for kind in np.repeat(np.arange(len(children)), children))
+
+    add(0, start, -1)
+    first = 0
+    for generation in range(1, count + 1):
+        parents, first = range(first, len(people)), len(people)
+        for parent in parents:
+            add(generation, process._laws[people[parent][1]].sum(one, random)[0], parent)
+        if process._immigration is not None:
+            add(generation, process._immigration.sum(one, random)[0], -1)
+    born, kinds, parents_of = np.array(people, dtype=np.int64).reshape(-1, 3).T
+    return FamilyTree(born, tuple(process.types[kind] for kind in kinds), parents_of, seed)

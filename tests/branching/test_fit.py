@@ -1,0 +1,47 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from statistical import assert_mean
+
+import lotka
+from lotka.branching import NegativeBinomial, Process, fit_offspring
+from lotka.branching._fit import log_probabilities
+
+
+def test_the_likelihood_against_scipy_and_the_total_progeny():
+    values = np.arange(1.0, 30)
+    np.testing.assert_allclose(log_probabilities(values, 0.7, 0.4, False), stats.nbinom(0.4, 0.4 / 1.1).logpmf(values))
+    np.testing.assert_allclose(
+        np.exp(log_probabilities(values, 0.7, 0.4, True)), Process(NegativeBinomial(0.7, 0.4)).total_progeny(29)[1:]
+    )
+
+
+def test_intervals_cover():
+    random = np.random.default_rng(1)
+    fits = [fit_offspring(random.negative_binomial(0.5, 0.5 / 2, 200)) for _ in range(250)]
+    assert_mean([fit.k_interval[0] < 0.5 < fit.k_interval[1] for fit in fits], 0.95, resolution=0.075)
+    assert_mean([fit.r_interval[0] < 1.5 < fit.r_interval[1] for fit in fits], 0.95, resolution=0.075)
+
+
+def test_no_overdispersion_gives_an_infinite_k():
+    fit = fit_offspring({0: 10, 1: 30, 2: 10})
+    assert (fit.r, fit.k, fit.k_interval[1], fit.best, fit.share_behind()) == (1, math.inf, math.inf, "poisson", 0.8)
+    with pytest.warns(lotka.LotkaWarning, match="no transmission"):
+        assert fit_offspring([0] * 10).r_interval == pytest.approx((0, stats.chi2(1).ppf(0.95) / 20))
+
+
+def test_the_share_behind_most_transmission():
+    fit = fit_offspring([0] * 30 + [1, 1, 2, 3, 9, 20])
+    rates = stats.gamma(fit.k).isf((np.arange(200_000) + 0.5) / 200_000)
+    assert fit.share_behind(0.8) == pytest.approx(np.mean(np.cumsum(rates) < 0.8 * rates.sum()), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [([1, 2.5], {}, "whole"), ([0, 3], {"chain_sizes": True}, "from 1"), ({"a": [1], "b": [2]}, {}, "--column")],
+)
+def test_bad_data(data, options, message):
+    with pytest.raises(lotka.InputError, match=message):
+        fit_offspring(data, **options)
