@@ -14,7 +14,7 @@ from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, Simu
 from lotka._version import __version__
 
 if _TYPE_CHECKING:
-    from lotka import branching, epidemics, markov
+    from lotka import branching, demography, epidemics, growth, markov
     from lotka.markov._distribution import distribution
     from lotka.markov._extinction import extinction
     from lotka.markov._extinction_result import Extinction
@@ -54,7 +54,7 @@ _HOMES = {
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
-_SUBJECTS = ("branching", "epidemics", "markov")
+_SUBJECTS = ("branching", "demography", "epidemics", "growth", "markov")
 
 __all__ = [
     "Curve",
@@ -74,11 +74,13 @@ __all__ = [
     "SimulationError",
     "__version__",
     "branching",
+    "demography",
     "distribution",
     "epidemics",
     "equilibria",
     "examples",
     "extinction",
+    "growth",
     "load",
     "markov",
     "parse",

@@ -37,6 +37,12 @@ def positive(value: object, keyword: str) -> float:
     return as_float
 
 
+def finite(value: object, keyword: str) -> float:
+    if not math.isfinite(real(value)):
+        raise InputError(f"The value of {keyword} must be a finite number, not {value!r}.")
+    return real(value)
+
+
 def at_least_zero(value: object, keyword: str) -> float:
     as_float = real(value)
     if not 0 <= as_float < math.inf:

@@ -107,3 +107,13 @@ def test_chains():
     assert len(lotka.plot(chain.sample("$a", until=9, seed=1)).lines[0].get_xdata()) == 11
     with pytest.raises(lotka.InputError, match="unreadable"):
         lotka.plot(lotka.markov.Chain(np.eye(31)))
+
+
+def test_growth():
+    law = lotka.growth.Logistic(rate=0.5, capacity=500, start=50)
+    assert lotka.plot(law).lines[-1].get_xydata()[0] == pytest.approx([law.inflection_time, 250])
+    assert lotka.plot(law, kind="phase").lines[0].get_ydata().max() == pytest.approx(62.5, rel=1e-3)
+    assert lotka.plot(lotka.growth.Map("x/2 + 1"), kind="time").lines[0].get_ydata()[:2] == pytest.approx([0.8, 1.4])
+    assert lotka.plot(lotka.growth.RandomGrowth([0.6, -0.4])).lines[-2].get_ydata()[1] == pytest.approx(1.1)
+    growth = lotka.demography.RandomMatrices([[[2.0]], [[0.5]]]).growth(steps=10_000, seed=1)
+    assert lotka.plot(growth).lines[0].get_xdata()[0] == growth.log_rate

@@ -88,7 +88,33 @@ def _can_be_zero(law: Law) -> bool:
     return bool(getattr(law, "probability", 0) < 1 or law._mean == 0)
 
 
-Offspring = Joint | Independent
+class Combined:
+    """The children of two independent laws together, such as a survivor and its young."""
+
+    x_log_x: bool | None = True
+
+    def __init__(self, first: Joint, second: Independent) -> None:
+        self.first, self.second, across = first, second, np.outer(first.mean, second.mean)
+        self.mean, self.pairs = first.mean + second.mean, first.pairs + second.pairs + across + across.T
+        self.cost = first.cost + second.cost
+
+    def some(self, q: Any) -> Any:
+        found = self.first.some(q)
+        return found + (1 - found) * self.second.some(q)
+
+    def slopes(self, q: Reals) -> Reals:
+        return np.asarray(
+            self.first.slopes(q) * (1 - self.second.some(q)) + self.second.slopes(q) * (1 - self.first.some(q))
+        )
+
+    def can_have_only(self, types: Any) -> bool:
+        return self.first.can_have_only(types) and self.second.can_have_only(types)
+
+    def sum(self, parents: Any, random: np.random.Generator) -> Any:
+        return self.first.sum(parents, random) + self.second.sum(parents, random)
+
+
+Offspring = Joint | Independent | Combined
 
 
 def is_scalar_law(given: Any) -> bool:
@@ -114,6 +140,8 @@ def number(given: Any, place: str) -> float:
 
 def offspring_law(given: Any, types: Sequence[str], place: str) -> Offspring:
     """From any of the forms that `Process` takes. `place` names the law in errors."""
+    if isinstance(given, Combined):
+        return given
     if is_scalar_law(given):
         given = [given]
     if not isinstance(given, Mapping | Sequence | np.ndarray) or isinstance(given, str):

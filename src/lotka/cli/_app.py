@@ -12,11 +12,14 @@ from lotka._errors import LotkaError, LotkaWarning
 from lotka._version import __version__
 from lotka.cli._branching import branching
 from lotka.cli._chain import chain
+from lotka.cli._counts import growth, viability
 from lotka.cli._distribution import distribution
 from lotka.cli._equilibria import equilibria
 from lotka.cli._examples import examples
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
+from lotka.cli._map import map_
+from lotka.cli._matrix import matrix
 from lotka.cli._offspring import offspring
 from lotka.cli._rt import rt
 from lotka.cli._simulate import simulate
@@ -27,8 +30,23 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (examples, simulate, equilibria, distribution, extinction, chain, rt, branching, offspring, export):
-    app.command()(command)
+for command in (
+    examples,
+    simulate,
+    equilibria,
+    distribution,
+    extinction,
+    chain,
+    rt,
+    branching,
+    offspring,
+    growth,
+    map_,
+    matrix,
+    viability,
+    export,
+):
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -14,6 +14,7 @@ from lotka.cli._options import (
     OutputOption,
     PlotOption,
     SheetOption,
+    WhereOption,
     given,
 )
 from lotka.cli._output import Output, note_assumptions
@@ -40,9 +41,7 @@ def offspring(
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The values, if in doubt.")] = None,
     chain_sizes: Annotated[bool, typer.Option("--chain-sizes", help="They are sizes of finished chains.")] = False,
     frequency: Annotated[str | None, typer.Option(metavar="NAME", help="How often each value was seen.")] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to use. Repeatable.")
-    ] = None,
+    where: WhereOption = None,
     level: LevelOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,

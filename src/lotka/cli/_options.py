@@ -47,6 +47,8 @@ ToleranceOption = Annotated[
 ]
 MaxStatesOption = Annotated[int | None, count_option("The most states to use.  [default: 5e6]")]
 LevelOption = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals.  [default: 0.95]")]
+SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")]
+WhereOption = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to use. Repeatable.")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if in doubt.")]
 DateOrderOption = Annotated[str | None, typer.Option(metavar="dmy|mdy", help="The order of dates, if in doubt.")]
 EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if in doubt.")]

@@ -17,6 +17,7 @@ from lotka.cli._options import (
     LogOption,
     ModelArgument,
     PlotOption,
+    SeedOption,
     SetOption,
     SpeciesOption,
     comma_list,
@@ -45,7 +46,7 @@ def simulate(
     points: Annotated[int | None, count_option("Evenly spaced output times.  [default: 101]")] = None,
     times: Annotated[str | None, typer.Option(metavar="T1,T2", help="The output times themselves.")] = None,
     runs: Annotated[int | None, count_option("How many runs.  [default: 1]")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")] = None,
+    seed: SeedOption = None,
     method: Annotated[
         str, typer.Option(metavar="exact|leap|ode", help="Leaps suit millions of individuals.")
     ] = "exact",

@@ -7,24 +7,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from lotka.model._calculus import SMOOTH
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import Formula
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
-
-_SMOOTH: dict[str, Any] = {
-    "add": sympy.Add,
-    "mul": sympy.Mul,
-    "div": lambda a, b: a / b,
-    "neg": lambda a: -a,
-    "pow": sympy.Pow,
-    "exp": sympy.exp,
-    "ln": sympy.log,
-    "log10": lambda a: sympy.log(a, 10),
-    "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-}
 
 
 def rate_gradients(model: Model, counts: Reals) -> Reals:
@@ -58,8 +45,8 @@ def _to_sympy(formula: Formula, symbols: Mapping[str, Any], at: Mapping[str, flo
     if op == "name" and formula.value in symbols:
         return symbols[formula.value]
     if not formula.names.isdisjoint(symbols):
-        if op in _SMOOTH:
-            return _SMOOTH[op](*[_to_sympy(arg, symbols, at) for arg in args])
+        if op in SMOOTH:
+            return SMOOTH[op](*[_to_sympy(arg, symbols, at) for arg in args])
         values = [float(evaluate(arg, at)) for arg in args]
         if op == "abs":
             return _to_sympy(args[0], symbols, at) * (-1 if values[0] < 0 else 1)

@@ -10,6 +10,7 @@ from scipy import sparse
 from lotka._errors import InputError
 from lotka._wording import listing
 from lotka.tables._layout import TEXT
+from lotka.tables._numbers import read_number
 from lotka.tables._table import Reading, Table, key, read_table
 
 
@@ -31,7 +32,10 @@ def read_matrix(source: Any, reading: Reading) -> Matrix:
         return _checked(Matrix(_numeric(source.to_numpy()), tuple(source.columns)))
     if sparse.issparse(source) or isinstance(source, np.ndarray | list | tuple):
         return _checked(Matrix(_numeric(source), None))
-    table = read_table(source, reading)
+    return matrix_in(read_table(source, reading))
+
+
+def matrix_in(table: Table) -> Matrix:
     ends = table.named("from", "source")[:1] + table.named("to", "target")[:1]
     entries, labels = _from_list(table, ends) if len(ends) == 2 and len(table.headings) == 3 else _from_square(table)
     if labels is not None and all(label.isdecimal() for label in labels):
@@ -45,7 +49,9 @@ def _has_text(frame: pd.DataFrame) -> bool:
 
 def _numeric(source: Any) -> Any:
     try:
-        given = source if sparse.issparse(source) else np.array(source, dtype=float)
+        given = source if sparse.issparse(source) else np.asarray(source)
+        if given.dtype.kind in "UO":  # with fractions such as "1/3"
+            given = np.vectorize(lambda cell: read_number(str(cell), "."), otypes=[float])(given)
         if given.ndim == 2:
             return sparse.csr_array(given, dtype=float, copy=True)
     except (ValueError, TypeError):

@@ -33,7 +33,7 @@ def draw_graph(ax: Axes, entries: np.ndarray, labels: list[str], fills: list[str
     ]
     for node, label, (x, y) in zip(nodes, labels, places, strict=True):
         ax.add_patch(node)
-        ax.text(x, y, label[:16], ha="center", va="center", fontsize=font, zorder=4, parse_math=False)
+        ax.text(x, y, label[:24], ha="center", va="center", fontsize=font, zorder=4, parse_math=False)
     for i, j in zip(rows, columns, strict=True):
         if i == j:
             ax.add_patch(Circle(places[i] + 1.25 * radius * outward[i], 0.6 * radius, fill=False, edgecolor=GREY))

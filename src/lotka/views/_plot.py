@@ -30,6 +30,18 @@ _DRAWERS = {
     "Generations": "_branching.draw_generations",
     "FamilyTree": "_branching.draw_tree",
     "Outbreak": "_branching.draw_outbreak",
+    "Logistic": "_growth.draw_logistic",
+    "GrowthFit": "_growth.draw_fit",
+    "Map": "_growth.draw_map",
+    "Attractor": "_growth.draw_attractor",
+    "BifurcationDiagram": "_growth.draw_diagram",
+    "RandomGrowth": "_growth.draw_random_growth",
+    "MatrixModel": "_demography.draw_model",
+    "Projection": "_demography.draw_projection",
+    "RandomMatrices": "_demography.draw_environments",
+    "StochasticGrowth": "_demography.draw_stochastic_growth",
+    "Risk": "_demography.draw_risk",
+    "Viability": "_demography.draw_viability",
     "OffspringFit": "_branching.draw_fit",
 }
 

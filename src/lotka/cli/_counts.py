@@ -1,0 +1,113 @@
+"""`lotka viability` and `lotka growth`, which both take one series of counts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import lotka
+from lotka.cli._options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    LevelOption,
+    LogOption,
+    OutputOption,
+    PlotOption,
+    SeedOption,
+    SheetOption,
+    WhereOption,
+    given,
+)
+from lotka.cli._output import Output, note_assumptions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_File = Annotated[str, typer.Argument(metavar="FILE", help="Counts over time; - for standard input.")]
+_Column = Annotated[str | None, typer.Option(metavar="NAME", help="The counts, if in doubt.")]
+_Time = Annotated[str | None, typer.Option(metavar="NAME", help="The times, if in doubt.")]
+_VIABILITY_KEYS = (
+    "mu",
+    "mu_interval",
+    "sigma2",
+    "sigma2_interval",
+    "threshold",
+    "horizon",
+    "probability",
+    "probability_interval",
+    "level",
+    "seed",
+    "assumptions",
+)
+_GROWTH_KEYS = ("law", "estimates", "standard_errors", "intervals", "level", "rss", "assumptions")
+
+
+def viability(
+    source: _File,
+    threshold: Annotated[float | None, typer.Option(metavar="N", help="The count that is too low.")] = None,
+    horizon: Annotated[float | None, typer.Option(metavar="T", help="How far ahead.  [default: 50]")] = None,
+    column: _Column = None,
+    time: _Time = None,
+    where: WhereOption = None,
+    level: LevelOption = None,
+    seed: SeedOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    log: LogOption = False,
+) -> None:
+    """The risk that a counted population falls to a threshold."""
+    out, reading = (
+        Output(as_json, output, plot),
+        given(decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet),
+    )
+    options = given(threshold=threshold, horizon=horizon, column=column, time=time, where=where, level=level, seed=seed)
+    result = lotka.demography.viability(source, **options, **reading)
+    note_assumptions(result.assumptions)
+    out.write_table(result.to_frame)
+    out.show(result, lambda: {key: getattr(result, key) for key in _VIABILITY_KEYS})
+
+    def draw(figure: Figure) -> None:
+        kinds = ["counts"] + ["risk"] * (threshold is not None)
+        figure.set_size_inches(2 + 6 * len(kinds), 4.5)
+        for place, kind in enumerate(kinds, start=1):
+            lotka.plot(result, ax=figure.add_subplot(1, len(kinds), place), kind=kind, log=log)
+
+    out.write_plot(draw)
+
+
+def growth(
+    source: _File,
+    law: Annotated[str, typer.Option(metavar="logistic|exponential", help="The curve to fit.")] = "logistic",
+    column: _Column = None,
+    time: _Time = None,
+    where: WhereOption = None,
+    level: LevelOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    log: LogOption = False,
+) -> None:
+    """Fit a logistic or an exponential curve to counts."""
+    out, reading = (
+        Output(as_json, output, plot),
+        given(decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet),
+    )
+    fit = lotka.growth.fit_growth(
+        source, law=law, **given(column=column, time=time, where=where, level=level), **reading
+    )
+    note_assumptions(fit.assumptions)
+    out.show(fit, lambda: {key: getattr(fit, key) for key in _GROWTH_KEYS})
+    out.write_table(fit.to_frame)
+    out.write_plot(lambda figure: lotka.plot(fit, ax=figure.add_subplot(), log=log))

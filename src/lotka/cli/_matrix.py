@@ -1,0 +1,99 @@
+"""`lotka matrix`"""
+
+from typing import Annotated, Any
+
+import typer
+
+import lotka
+from lotka._errors import InputError
+from lotka.cli._options import (
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    LogOption,
+    OutputOption,
+    PlotOption,
+    SeedOption,
+    SheetOption,
+    count_option,
+    given,
+    numbers,
+)
+from lotka.cli._output import Output, note_assumptions
+
+_KEYS = (
+    *("stages", "matrix", "growth_rate", "stable_structure", "reproductive_values", "damping_ratio", "sensitivities"),
+    *("elasticities", "net_reproductive_rate", "generation_time", "life_expectancy", "is_irreducible", "period"),
+    *("is_primitive", "least_positive_power"),
+)
+
+
+def matrix(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="A matrix or a life table; several are random years.")
+    ],
+    start: Annotated[
+        str | None, typer.Option(metavar="N1,N2", help="Project from these counts, or one for all stages.")
+    ] = None,
+    steps: Annotated[int | None, count_option("How far to project.  [default: 50]")] = None,
+    census: Annotated[
+        str | None, typer.Option(metavar="post|pre|direct", help="For a life table.  [default: post]")
+    ] = None,
+    fertility_rows: Annotated[str | None, typer.Option(metavar="STAGES", help="As in 1,2.  [default: 1]")] = None,
+    fertility_columns: Annotated[str | None, typer.Option(metavar="STAGES", help="As in 2-6.  [default: all]")] = None,
+    probabilities: Annotated[str | None, typer.Option(metavar="P1,P2", help="Of the files.  [default: equal]")] = None,
+    threshold: Annotated[float | None, typer.Option(metavar="N", help="Give the risk of a total below this.")] = None,
+    runs: Annotated[int | None, count_option("For that risk.  [default: 10000]")] = None,
+    seed: SeedOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Plot life-cycle, structure, elasticities or sensitivities.")
+    ] = None,
+    log: LogOption = False,
+) -> None:
+    """Growth, structure and sensitivities of a matrix model, in a constant or a random environment."""
+    out, counts = Output(as_json, output, plot), numbers("--start", start)
+    if counts is None and (steps is not None or threshold is not None):
+        raise InputError("--steps and --threshold need the counts to begin with. Add --start, as in --start 100.")
+    options = given(census=census, fertility_rows=fertility_rows, fertility_columns=fertility_columns)
+    options |= given(decimal=decimal, encoding=encoding, sheet=sheet)
+    years = lotka.demography.RandomMatrices(sources, probabilities=numbers("--probabilities", probabilities), **options)
+    assumptions = list(dict.fromkeys(note for each in years.models for note in each.assumptions))
+    note_assumptions(assumptions)
+    model = years.mean if len(sources) > 1 else years.models[0]
+    fields: dict[str, Any] = {key: getattr(model, key) for key in _KEYS} | {"assumptions": assumptions}
+    parts: list[Any] = [model]
+    tabled: Any = model
+    if len(sources) > 1:
+        growth = years.growth(seed=seed)
+        seed = growth.seed
+        fields |= {
+            "log_stochastic_growth": growth.log_rate,
+            "standard_error": growth.standard_error,
+            "tuljapurkar": growth.tuljapurkar,
+            "seed": seed,
+        }
+        parts += [years, growth]
+    if counts is not None:
+        tabled = model.project(counts, **given(steps=steps))
+        fields |= {
+            "projection": tabled.counts,
+            "limit": model.limit(counts) if model._perron.is_simple and model.growth_rate else None,
+        }
+        parts.append(tabled)
+    if threshold is not None:
+        tabled = years.risk(counts, threshold=threshold, seed=seed, **given(steps=steps, runs=runs))
+        fields |= {
+            "risk": {key: getattr(tabled, key) for key in ("probability", "lower", "upper")},
+            "seed": tabled.seed,
+        }
+        parts.append(tabled)
+    out.show("\n\n".join(map(str, parts)), lambda: fields)
+    out.write_table(tabled.to_frame)
+    drawn = model if kind else years if tabled is model and len(sources) > 1 else tabled
+    out.write_plot(lambda figure: lotka.plot(drawn, ax=figure.add_subplot(), kind=kind, log=log))

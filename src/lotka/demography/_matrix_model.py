@@ -1,0 +1,313 @@
+"""A Leslie or stage-based matrix model."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lotka._checks import choice, whole
+from lotka._errors import InputError, ModelError, SimulationError, warn
+from lotka._wording import listing, number, option, suggestion, table
+from lotka.branching._offspring import Combined, Independent, Joint
+from lotka.branching._process import Process
+from lotka.branching._scalar_laws import Poisson
+from lotka.demography._life_table import CENSUSES, is_life_table, leslie_matrix
+from lotka.demography._projection import Projection
+from lotka.numerics._perron import Perron, Reals, perron
+from lotka.simulation._labels import read_only
+from lotka.simulation._room import require_room
+from lotka.simulation._times import as_numbers
+from lotka.tables._matrix import Matrix, matrix_in, read_matrix
+from lotka.tables._table import Reading, key, read_table
+
+MAX_STAGES = 1000
+_ROUNDING = 1e-9
+Stages = str | int | Sequence[str | int] | None
+
+
+class MatrixModel:
+    """n(t + 1) = A·n(t). Entry [i, j] is what one of stage j gives to stage i, so columns are the present step.
+
+    Args:
+        source: The matrix, as a file, a DataFrame, an array or lists; or a life table with columns for
+            `survival` (or `lx`) and `fertility`, and perhaps `age`.
+        census: For a life table: "post" or "pre" breeding, or "direct" if its fertilities are the first row.
+        fertility_rows: The rows that hold fertility: labels, numbers from 1, or text such as "1,2" or "2-6".
+            The default is the first row, or all if only columns are named.
+        fertility_columns: Likewise. The default is all.
+        fertility: Or the matrix of fertilities itself, or a mask of its entries.
+        **reading: How to read a file: `decimal`, `encoding`, `sheet`.
+
+    Attributes:
+        stages: The labels, or 1, 2, ...
+        matrix: A.
+        fertility: Its part F that is new individuals.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        census: str | None = None,
+        fertility_rows: Stages = None,
+        fertility_columns: Stages = None,
+        fertility: Any = None,
+        **reading: Any,
+    ) -> None:
+        given, implied = _read(source, census, Reading.of(reading))
+        size, entries = given.entries.shape[0], given.entries.data
+        if size > MAX_STAGES or not ((entries >= 0) & (entries < 1e100)).all():
+            raise InputError(
+                f"{given.name} must have up to {MAX_STAGES:,} stages, and entries from 0 to 1e100. Correct it."
+            )
+        self.name, self.assumptions = Path(given.name).stem, given.notes
+        self.stages: tuple[Any, ...] = given.labels or tuple(range(1, size + 1))
+        self.matrix: Reals = read_only(given.entries.toarray())
+        if fertility is None and (implied is None or fertility_rows is not None or fertility_columns is not None):
+            rows = 1 if fertility_rows is None and fertility_columns is None else fertility_rows
+            fertility = np.outer(self._chosen(rows), self._chosen(fertility_columns))
+        fertility = np.asarray(implied if fertility is None else fertility)
+        if fertility.shape != self.matrix.shape or fertility.dtype.kind not in "biuf":
+            raise InputError(f"fertility= must be {size} by {size}, like the matrix.")
+        self.fertility: Reals = read_only(
+            self.matrix * fertility if fertility.dtype == bool else fertility.astype(float)
+        )
+        if not ((self.fertility >= 0) & (self.fertility <= self.matrix * (1 + _ROUNDING))).all():
+            raise InputError("fertility= must lie between 0 and the matrix in every entry. Correct it.")
+
+    def _place(self, stage: Any) -> int:
+        labels = [key(label) for label in self.stages]
+        if key(stage) in labels:
+            return labels.index(key(stage))
+        if str(stage).isdecimal() and 1 <= int(stage) <= len(labels):
+            return int(stage) - 1
+        hint = suggestion(str(stage), map(str, self.stages)) or f" They are {listing(map(str, self.stages))}."
+        raise InputError(f"{self.name} has no stage {stage!r}.{hint}")
+
+    def _chosen(self, stages: Stages) -> Any:
+        chosen = np.full(len(self.stages), stages is None)
+        for stage in (
+            stages.split(",") if isinstance(stages, str) else [stages] if isinstance(stages, int) else stages or []
+        ):
+            span = re.fullmatch(r"\s*(\d+)[-:](\d+)\s*", str(stage))
+            first, last = (self._place(str(end).strip()) for end in (span.groups() if span else (stage, stage)))
+            chosen[first : last + 1] = True
+        return chosen
+
+    def _vector(self, start: Any) -> Reals:
+        if isinstance(start, Mapping):
+            places = {self._place(stage): count for stage, count in start.items()}
+            start = [places.get(place, 0) for place in range(len(self.stages))]
+        counts = as_numbers(start, option("start"), MAX_STAGES)
+        if len(counts) not in (1, len(self.stages)) or not 0 <= counts.min() <= counts.max() < 1e100:
+            raise InputError(
+                f"{option('start')} is one count for all stages, or {len(self.stages)} counts, from 0 to 1e100."
+            )
+        return counts * np.ones(len(self.stages))
+
+    # The long run
+
+    @cached_property
+    def _perron(self) -> Perron:
+        return perron(self.matrix)
+
+    @property
+    def growth_rate(self) -> float:
+        """λ, the real Perron root, also for periodic and reducible matrices."""
+        return self._perron.root
+
+    @property
+    def stable_structure(self) -> Reals:
+        """The right eigenvector, summing to 1."""
+        return self._perron.right.copy()
+
+    @property
+    def reproductive_values(self) -> Reals:
+        """The left eigenvector, with 1 in the first stage whose value is not 0."""
+        left = self._perron.left
+        return np.asarray(left / left[left > 0][0])
+
+    @property
+    def is_irreducible(self) -> bool:
+        return self._perron.is_irreducible
+
+    @property
+    def period(self) -> int:
+        """Above 1, the structure cycles rather than settles."""
+        return self._perron.period
+
+    @property
+    def is_primitive(self) -> bool:
+        return self.is_irreducible and self.period == 1
+
+    @cached_property
+    def least_positive_power(self) -> int | None:
+        """The least power of the matrix without a zero; None unless it is primitive."""
+        if not self.is_primitive:
+            return None
+        squares = [np.sign(self.matrix)]
+        while not squares[-1].all():
+            squares.append(np.sign(squares[-1] @ squares[-1]))
+        power, reached = 0, np.eye(len(self.stages))
+        for exponent, square in reversed(list(enumerate(squares))):
+            if not (further := np.sign(reached @ square)).all():
+                power, reached = power + (1 << exponent), further
+        return power + 1
+
+    @cached_property
+    def damping_ratio(self) -> float:
+        """λ over the size of the next largest eigenvalue; 1 if the structure never settles."""
+        sizes = np.sort(np.append(np.abs(np.linalg.eigvals(self.matrix)), 0.0))
+        return 1.0 if not self._perron.is_dominant else self.growth_rate / sizes[-2] if sizes[-2] else math.inf
+
+    @property
+    def sensitivities(self) -> Reals:
+        """∂λ/∂A[i, j], for the zero entries too. NaN if several classes share λ, which then has no derivative."""
+        return np.outer(self._perron.left, self._perron.right) * (1.0 if self._perron.is_simple else math.nan)
+
+    @property
+    def elasticities(self) -> Reals:
+        """The sensitivities in proportions. They sum to 1."""
+        return self.sensitivities * self.matrix / (self.growth_rate or math.nan)
+
+    def contributions(self, reference: MatrixModel) -> Reals:
+        """Each entry's part in the difference of λ from that of `reference`: a life table response experiment."""
+        if reference.matrix.shape != self.matrix.shape:
+            raise InputError("The two models must have the same stages.")
+        return (self.matrix - reference.matrix) * MatrixModel((self.matrix + reference.matrix) / 2).sensitivities
+
+    def project(self, start: Any, *, steps: int = 50) -> Projection:
+        """`start` is a count for each stage, one count for all, or a mapping from stages."""
+        steps = whole(steps, "steps", 0, 1_000_000)
+        require_room(8 * steps * len(self.stages), "The projection", "Ask for fewer steps.")
+        counts = np.empty((steps + 1, len(self.stages)))
+        counts[0] = self._vector(start)
+        for step in range(steps):
+            counts[step + 1] = self.matrix @ counts[step]
+            if counts[step + 1].max() > 1e200:
+                raise SimulationError(
+                    f"The population passes 1e200 at step {step + 1:,}. Ask for fewer {option('steps')}."
+                )
+        return Projection(self.name, self.stages, read_only(counts))
+
+    def limit(self, start: Any) -> Reals:
+        """The limit of n(t)/λ^t; for a periodic matrix, its mean over a cycle."""
+        if not (self._perron.is_simple and self.growth_rate):
+            raise ModelError(f"{self.name} has no single class of stages that grows fastest. Project it instead.")
+        return np.asarray(self._perron.right * (self._perron.left @ self._vector(start)))
+
+    # One life
+
+    @property
+    def survival(self) -> Reals:
+        """The matrix without its fertility."""
+        return np.maximum(self.matrix - self.fertility, 0)
+
+    @cached_property
+    def fundamental_matrix(self) -> Reals:
+        """Entry [i, j] is the mean time spent in stage i from stage j. NaN if some never die."""
+        sums, marks = self.survival.sum(axis=0), f"{option('fertility_rows')} and {option('fertility_columns')}"
+        if sums.max() > 1 + _ROUNDING:
+            warn(
+                f"Without its fertility, the column of stage {self.stages[int(sums.argmax())]} in {self.name} sums to "
+                f"{sums.max():.6g}, which cannot be survival. R0, generation time and life expectancy depend on that: "
+                f"mark the fertility with {marks}."
+            )
+        if perron(self.survival).root > 1 - _ROUNDING:
+            warn(f"In {self.name}, some individuals never die, so there is no R0 or life expectancy. Check {marks}.")
+            return np.full_like(self.matrix, math.nan)
+        return read_only(np.maximum(np.linalg.inv(np.eye(len(sums)) - self.survival), 0))
+
+    @property
+    def life_expectancy(self) -> Reals:
+        """From each stage, the mean number of censuses at which an individual is alive, this one included."""
+        return np.asarray(self.fundamental_matrix.sum(axis=0))
+
+    @cached_property
+    def net_reproductive_rate(self) -> float:
+        """R0: the growth from one generation to the next."""
+        lifetime = self.fertility @ self.fundamental_matrix
+        return perron(lifetime).root if np.isfinite(lifetime).all() else math.nan
+
+    @property
+    def generation_time(self) -> float:
+        """ln R0/ln λ, and its limit at λ = 1."""
+        if not (self.net_reproductive_rate > 0 and self.growth_rate > 0):
+            return math.nan
+        if abs(self.growth_rate - 1) < 1e-8:
+            return 1 / (float((self.sensitivities * self.fertility).sum()) or math.nan)
+        return math.log(self.net_reproductive_rate) / math.log(self.growth_rate)
+
+    def branching_process(self, start: Any = None) -> Process:
+        """Demographic chance: each survives to one stage or dies, and independently has Poisson offspring."""
+        sums, size = self.survival.sum(axis=0), len(self.stages)
+        if sums.max() > 1 + _ROUNDING:
+            raise ModelError(
+                f"A survival of {sums.max():.6g} is no probability. Mark the fertility with {option('fertility_rows')}."
+            )
+        fates = np.eye(size + 1, size, dtype=np.int64)
+        laws = {
+            str(stage): Combined(
+                Joint(fates, np.append(self.survival[:, j], max(1 - sums[j], 0))),
+                Independent([Poisson(mean) for mean in self.fertility[:, j]]),
+            )
+            for j, stage in enumerate(self.stages)
+        }
+        return Process(laws, start=None if start is None else self._vector(start), name=self.name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each stage. `elasticity` is that of its column."""
+        columns = {"stable_structure": self.stable_structure, "reproductive_value": self.reproductive_values}
+        return pd.DataFrame(
+            {
+                "stage": self.stages,
+                **columns,
+                "life_expectancy": self.life_expectancy,
+                "elasticity": self.elasticities.sum(axis=0),
+            }
+        )
+
+    def __repr__(self) -> str:
+        rows = [[str(stage), *map(number, values)] for stage, *values in self.to_frame().itertuples(index=False)]
+        kind = (
+            f"primitive from power {self.least_positive_power}"
+            if self.is_primitive
+            else "irreducible"
+            if self.is_irreducible
+            else "reducible"
+        )
+        lines = [
+            f"{self.name}: growth rate {self.growth_rate:.9g} a step ({kind})",
+            "",
+            table(["stage", "stable share", "reproductive value", "life expectancy", "elasticity"], rows, most=30),
+            "",
+            f"R0 is {number(self.net_reproductive_rate)}, the generation time {number(self.generation_time)}, "
+            f"and the damping ratio {number(self.damping_ratio)}.",
+        ]
+        if self.period > 1:
+            lines.append(
+                f"The structure cycles with period {self.period} rather than settles; the stable shares are a mean."
+            )
+        if not self._perron.is_simple:
+            lines.append("Several classes of stages share this growth rate, so the long run depends on the start.")
+        return "\n".join(lines)
+
+
+def _read(source: Any, census: str | None, reading: Reading) -> tuple[Matrix, Reals | None]:
+    if isinstance(source, str | os.PathLike | Mapping | pd.DataFrame):
+        found = read_table(source, reading)
+        if is_life_table(found):
+            return leslie_matrix(found, choice(census or "post", "census", CENSUSES))
+    if census is not None:
+        raise InputError(
+            f"{option('census')} is for a life table, with columns for survival and fertility. Leave it out."
+        )
+    return matrix_in(found) if isinstance(source, str | os.PathLike) else read_matrix(source, reading), None

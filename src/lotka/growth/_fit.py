@@ -1,0 +1,136 @@
+"""Fit an exponential or a logistic curve to counts, by least squares."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.optimize import least_squares
+
+from lotka._checks import choice, confidence
+from lotka._errors import InputError, warn
+from lotka._wording import counted, number, option, table
+from lotka.numerics._perron import Reals
+from lotka.tables._counts import read_counts
+from lotka.tables._table import Reading
+from lotka.tables._where import Where
+
+_NAMES = {"logistic": ("rate", "start", "capacity"), "exponential": ("rate", "start")}
+
+
+def _curve(time: Reals, rate: float, log_start: float, log_capacity: float = math.inf) -> Reals:
+    """1/x moves exponentially from 1/start to 1/capacity."""
+    fading = np.exp(np.clip(-rate * time, -300, 300))
+    return np.asarray(1 / (fading * np.exp(-log_start) + (1 - fading) * np.exp(-log_capacity)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GrowthFit:
+    """A fitted curve; call it with times. Its `start` is the size at the first time of the data.
+
+    Attributes:
+        estimates: "rate", "start", and for the logistic law "capacity".
+        intervals: t intervals, on the log scale for the two sizes. They assume independent errors of one size.
+        rss: The residual sum of squares.
+    """
+
+    name: str
+    law: str
+    estimates: Mapping[str, float]
+    standard_errors: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]]
+    level: float
+    rss: float
+    time: Reals
+    count: Reals
+    assumptions: tuple[str, ...]
+
+    def __call__(self, time: ArrayLike) -> Reals:
+        rate, *sizes = self.estimates.values()
+        return _curve(np.asarray(time, dtype=float) - self.time[0], rate, *np.log(sizes))
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"time": self.time, "count": self.count, "fitted": self(self.time)})
+
+    def __repr__(self) -> str:
+        rows = [
+            [
+                key,
+                number(value),
+                number(self.standard_errors[key], 3),
+                " to ".join(number(end, 4) for end in self.intervals[key]),
+            ]
+            for key, value in self.estimates.items()
+        ]
+        head = f"{self.name}: {self.law} growth, by least squares on {counted(len(self.time), 'count')}"
+        body = table(["", "estimate", "standard error", f"{self.level * 100:g}% interval"], rows)
+        foot = f"The residual sum of squares is {number(self.rss, 8)}. The intervals assume independent errors."
+        return f"{head}\n\n{body}\n\n{foot}"
+
+
+def fit_growth(
+    data: Any,
+    *,
+    law: str = "logistic",
+    column: str | None = None,
+    time: str | None = None,
+    where: Where = None,
+    level: float = 0.95,
+    **reading: Any,
+) -> GrowthFit:
+    """Fit "logistic" or "exponential" growth to a file, a table or a list of counts.
+
+    `column`, `time` and `where` choose the counts, their times and the rows, where there is doubt.
+    """
+    names, level = _NAMES[law := choice(law, "law", _NAMES)], confidence(level)
+    series = read_counts(data, column, time, where, Reading.of(reading))
+    if len(set(series.time[series.count > 0])) <= len(names):
+        raise InputError(
+            f"The {law} law needs positive counts at {len(names) + 1} times or more, which {series.name} lacks."
+        )
+    span, top = float(np.ptp(series.time)), float(series.count.max())
+    times, counts = (series.time - series.time[0]) / span, series.count / top
+
+    def residuals(point: Reals) -> Reals:
+        with np.errstate(all="ignore"):
+            return np.clip(np.nan_to_num(_curve(times, *point) - counts, nan=1e6), -1e6, 1e6)
+
+    first = math.log(counts[counts > 0][0])
+    starts = [
+        [rate, first, last][: len(names)] for rate in (-2, 0.5, 3, 10, 30) for last in (0, math.log(counts[-1] + 1e-3))
+    ]
+    best = min(
+        (least_squares(residuals, start, xtol=1e-14, ftol=1e-14, gtol=1e-14) for start in starts), key=lambda r: r.cost
+    )
+    freedom, (_, sizes, axes) = len(counts) - len(names), np.linalg.svd(best.jac, full_matrices=False)
+    errors = np.sqrt(((axes / np.maximum(sizes, 1e-100)[:, None]) ** 2).sum(axis=0) * 2 * best.cost / freedom)
+    if best.status <= 0 or sizes[-1] < 1e-7 * sizes[0] or (law == "logistic" and errors[2] > 1):
+        warn(
+            f"The counts of {series.name} do not pin down the {law} curve. If they never level off, use "
+            f"{option('law')} exponential."
+        )
+    reach = special.stdtrit(freedom, (1 + level) / 2) * errors
+
+    def natural(point: Reals) -> list[float]:
+        return [point[0] / span, *(top * np.exp(np.minimum(point[1:], 400)))]
+
+    values, ends = natural(best.x), zip(natural(best.x - reach), natural(best.x + reach), strict=True)
+    estimates, intervals = dict(zip(names, values, strict=True)), dict(zip(names, ends, strict=True))
+    standard_errors = dict(zip(names, errors * [1 / span, *values[1:]], strict=True))
+    rss = 2 * best.cost * top**2
+    return GrowthFit(
+        series.name,
+        law,
+        estimates,
+        standard_errors,
+        intervals,
+        level,
+        rss,
+        series.time,
+        series.count,
+        series.assumptions,
+    )

@@ -1,0 +1,157 @@
+"""A map x → f(x)."""
+
+import unicodedata
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lotka._checks import finite, whole
+from lotka._errors import InputError, warn
+from lotka._wording import listing, number, option, suggestion, table
+from lotka.growth._bifurcations import BifurcationDiagram, last_steps
+from lotka.growth._cycles import Cycle, search
+from lotka.growth._iteration import Iteration
+from lotka.growth._orbits import ESCAPED, Attractor, attractor, bounded_part
+from lotka.model._evaluate import evaluate
+from lotka.model._syntax import builtins_outside, parse_formula
+from lotka.numerics._perron import Reals
+
+NAMED = {"logistic": "x*(1 + r*(1 - x/K))", "ricker": "x*exp(r*(1 - x/K))", "beverton-holt": "(1 + r)*x/(1 + r*x/K)"}
+MAX_STEPS, MAX_SEARCHED_PERIOD = 10_000_000, 12
+_MOST_TERMS, _MOST_SCAN_WORK = 200, 2e9
+
+
+class Map:
+    """A population's size in the next step, as a formula in `x`. Call it for that value.
+
+    Args:
+        formula: In the formula syntax of models; or "logistic", "ricker" or "beverton-holt", each with `r` and `K`.
+        values: The parameters, as a mapping or as keywords. A value may be text such as "sqrt(6)".
+    """
+
+    def __init__(self, formula: str, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> None:
+        if not isinstance(formula, str):
+            raise InputError(f"Give the map as a formula in x, such as 'r*x*(1 - x)', or one of {listing(NAMED)}.")
+        given = {unicodedata.normalize("NFKC", key): value for key, value in {**(values or {}), **more}.items()}
+        parsed = parse_formula(NAMED.get(formula.lower().replace("_", "-"), formula), "the map")
+        parsed = parsed.substitute(builtins_outside({*given, "time"}))
+        if "x" not in parsed.names or parsed._size > _MOST_TERMS:
+            hint = suggestion(formula[:50], NAMED) or f" The named maps are {listing(NAMED)}."
+            raise InputError(f"A map is a formula in x, of up to {_MOST_TERMS} terms, such as 'r*x*(1 - x)'.{hint}")
+        needed = sorted(parsed.names - {"x"})
+        for key in sorted(given.keys() - set(needed)):
+            raise InputError(f"The map {parsed} has no parameter '{key}'.{suggestion(key, needed)}")
+        for key in (key for key in needed if key not in given):
+            raise InputError(f"The map {parsed} needs a value for '{key}'. Give it as {key}= (--set {key}=...).")
+        self.formula = str(parsed)
+        self.parameters = MappingProxyType({key: _value(given[key], key) for key in needed})
+        self._f = Iteration(parsed, self.parameters)
+
+    def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> "Map":
+        return Map(self.formula, {**self.parameters, **(values or {}), **more})
+
+    def __call__(self, x: ArrayLike) -> Any:
+        return self._f(np.asarray(x, dtype=float))[()]
+
+    @cached_property
+    def fixed_points(self) -> tuple[Cycle, ...]:
+        """Those that are not negative, as cycles of period 1."""
+        scale = max([1.0, *map(abs, self.parameters.values())])
+        return tuple(search(self._f, 1, np.append(0, np.geomspace(1e-6 / scale, min(1e9 * scale, ESCAPED), 200_000))))
+
+    def cycles(self, period: int, *, within: tuple[float, float] | None = None) -> tuple[Cycle, ...]:
+        """The cycles of exactly this period, up to 12, that a fine search finds in a range.
+
+        The default range reaches from 0 to beyond the fixed points and the largest value taken below them.
+        """
+        period = whole(period, "period", 1, MAX_SEARCHED_PERIOD)
+        if within is None and period == 1:
+            return self.fixed_points
+        low, high = (0.0, self._reach) if within is None else (finite(end, "within") for end in within)
+        if not low < high:
+            raise InputError("within= is a lower and a higher value of x.")
+        grid = np.linspace(low, high, 200_001)
+        found = search(self._f, period, np.union1d(grid, np.geomspace(1e-9 * high, high, 20_000)) if low == 0 else grid)
+        return tuple(cycle for cycle in found if within is not None or cycle.points[0] >= 0)
+
+    @cached_property
+    def _reach(self) -> float:
+        largest = max([cycle.points[0] for cycle in self.fixed_points], default=0.0) or 1.0
+        values = self._f(np.linspace(0, largest, 2001))
+        return 1.05 * float(values[np.isfinite(values)].max(initial=largest))
+
+    def _start(self, start: float | None) -> float:
+        if start is not None:
+            return finite(start, "start")
+        return 0.4 * (max([cycle.points[0] for cycle in self.fixed_points], default=0.0) or 1.0)
+
+    def orbit(self, start: float, *, steps: int = 100) -> Reals:
+        """The start and the next values. If they turn negative it warns; if they diverge it also ends there."""
+        whole_orbit = self._f.orbit(self._start(start), whole(steps, "steps", 0, MAX_STEPS))[0]
+        orbit = bounded_part(whole_orbit)
+        if (orbit < 0).any():
+            warn(f"The orbit turns negative at step {int((orbit < 0).argmax()):,}, so it is no population.")
+        if len(orbit) < len(whole_orbit):
+            warn(f"The orbit diverges, or leaves the map's domain, at step {len(orbit):,}.")
+        return orbit
+
+    def attractor(self, start: float | None = None, *, steps: int = 100) -> Attractor:
+        """Where the orbit goes, judged over 600,000 steps, of which `steps` are kept.
+
+        The default start is 0.4 times the largest fixed point.
+        """
+        found = attractor(self._f, self._start(start), whole(steps, "steps", 0, MAX_STEPS))
+        if found.first_negative is not None or found.kind == "divergent":
+            fates = [f"turns negative at step {found.first_negative}"] * (found.first_negative is not None)
+            warn(
+                f"The orbit from {number(found.start)} "
+                f"{' and '.join(fates + ['diverges'] * (found.kind == 'divergent'))}."
+            )
+        return found
+
+    def scan(
+        self,
+        parameter: str,
+        low: float,
+        high: float,
+        *,
+        start: float | None = None,
+        values: int = 2000,
+        steps: int = 1000,
+        keep: int = 100,
+    ) -> BifurcationDiagram:
+        """The last `keep` of `steps` steps, for evenly spaced `values` of a parameter."""
+        if parameter not in self.parameters:
+            raise InputError(
+                f"The map {self.formula} has no parameter '{parameter}'.{suggestion(parameter, self.parameters)}"
+            )
+        count, steps = whole(values, "values", 2, 100_000), whole(steps, "steps", 1, 1_000_000)
+        if not -1e150 < finite(low, "scan") < finite(high, "scan") < 1e150 or count * steps > _MOST_SCAN_WORK:
+            raise InputError(
+                f"A scan goes from a lower to a higher value, with at most 2e9 values times {option('steps')}."
+            )
+        grid, first = np.linspace(low, high, count), self._start(start)
+        kept = last_steps(self._f, parameter, grid, first, steps, min(whole(keep, "keep", 1, 1000), steps))
+        return BifurcationDiagram(parameter, grid, first, kept, self._f)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{key} = {value:.10g}" for key, value in self.parameters.items())
+        return (
+            f"x -> {self.formula}{', with ' * bool(values)}{values}\n\n{cycle_table(self.fixed_points, 'fixed point')}"
+        )
+
+
+def cycle_table(cycles: tuple[Cycle, ...], heading: str) -> str:
+    rows = [["; ".join(number(x, 7) for x in c.points), number(c.multiplier, 7), c.stability] for c in cycles]
+    return table([heading, "multiplier", ""], rows) if rows else f"No {heading} was found."
+
+
+def _value(given: float | str, key: str) -> float:
+    if isinstance(given, str):
+        formula = parse_formula(given, f"the value of '{key}'").substitute(builtins_outside({"time"}))
+        return finite(given if formula.names else float(evaluate(formula, {})), key)
+    return finite(given, key)

@@ -1,0 +1,145 @@
+import math
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.optimize import brentq
+from statistical import Z, assert_mean
+
+import lotka
+from lotka.demography import MatrixModel, RandomMatrices, viability
+
+
+def leslie(fertility, first, second):
+    return MatrixModel([fertility, [first, 0, 0], [0, second, 0]])
+
+
+def test_four_leslie_matrices():
+    growing = leslie([0, 2, 1], "1/2", "1/3")
+    assert growing.growth_rate == pytest.approx(1.07474445, abs=5e-9)
+    assert growing.stable_structure / np.linalg.norm(growing.stable_structure) == pytest.approx(
+        [0.89902, 0.41825, 0.12972], abs=5e-6
+    )
+    steady = leslie([0, 1, 3], "1/2", "1/3")
+    assert steady.limit(100) == pytest.approx([240, 120, 40])
+    assert (steady.net_reproductive_rate, steady.generation_time, steady.least_positive_power) == pytest.approx(
+        (1, 2.5, 5)
+    )
+    assert steady.life_expectancy == pytest.approx([5 / 3, 4 / 3, 1])
+    falling = leslie([0, 2, 1], "1/3", "1/2")
+    assert (round(falling.growth_rate, 8), falling.project(100, steps=99).first_below(1)) == (0.92069993, 66)
+    cycling = leslie([0, 0, 6], "1/2", "1/3")
+    assert (cycling.growth_rate, cycling.period, cycling.is_primitive, cycling.damping_ratio) == (
+        pytest.approx(1),
+        3,
+        False,
+        1,
+    )
+    assert cycling.limit(100) == pytest.approx(cycling.project(100, steps=2).counts.mean(axis=0))
+    assert "cycles with period 3" in str(cycling)
+
+
+@given(st.integers(1, 5), st.integers(0, 10**6))
+def test_sensitivities_against_differences(size, seed):
+    random = np.random.default_rng(seed)
+    matrix, nudge = random.random((size, size)) + 0.01, 1e-7 * random.random((size, size))
+    model, moved = MatrixModel(matrix), MatrixModel(matrix + nudge)
+    assert (model.sensitivities * nudge).sum() == pytest.approx(moved.growth_rate - model.growth_rate, rel=1e-4)
+    assert moved.contributions(model).sum() == pytest.approx(moved.growth_rate - model.growth_rate, rel=1e-4)
+    assert model.elasticities.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("census", ["post", "pre"])
+@pytest.mark.parametrize("last", [0, 0.6])
+def test_life_tables_solve_the_euler_lotka_equation(census, last):
+    model = MatrixModel(
+        {"Age": [0, 1, 2, 3], "Survival": [0.4, 0.7, 0.5, last], "Fertility": [0, 1, 2, 3]}, census=census
+    )
+    births = np.cumprod([0.4, 0.7, 0.5, *[last] * 200]) * [1, 2, *[3] * 201]
+    assert model.growth_rate == pytest.approx(brentq(lambda root: births @ root ** -np.arange(1.0, 204) - 1, 0.9, 3))
+    assert model.net_reproductive_rate == pytest.approx(births.sum())
+    assert "census" in model.assumptions[0]
+
+
+def test_survivorship_and_direct_fertilities():
+    model = MatrixModel({"age": [1, 2, 3], "lx": [600, 300, 100], "mx": [0, 1, 3]}, census="direct")
+    np.testing.assert_allclose(model.matrix, leslie([0, 1, 3], "1/2", "1/3").matrix)
+    with pytest.raises(lotka.InputError, match="direct"):
+        MatrixModel({"age": [1, 2], "survival": [0.5, 0], "fertility": [1, 2]})
+
+
+def test_fertility_that_is_not_in_the_first_row():
+    matrix = [[0, 0, 4], [0.5, 0, 2], [0, 0.5, 0]]
+    with pytest.warns(lotka.LotkaWarning, match="cannot be survival|never die"):
+        assert math.isnan(MatrixModel(matrix).net_reproductive_rate)
+    assert MatrixModel(matrix, fertility_columns=3).net_reproductive_rate == pytest.approx(2)
+
+
+def test_demographic_chance():
+    model = MatrixModel([[0, 1.5], [0.5, 0.6]])
+    process = model.branching_process(start=[2, 1])
+    runs = process.simulate(6, runs=200_000, seed=1)
+    assert_mean(runs.total[:, -1], model.project([2, 1], steps=6).total[-1])
+    assert_mean((runs.counts[:, -1] - process.mean(6)).prod(axis=1), process.covariance(6)[0, 1], resolution=0.03)
+    young, adult = process.extinction_probabilities
+    assert (young, adult) == pytest.approx((0.5 + 0.5 * adult, (0.4 + 0.6 * adult) * math.exp(1.5 * (young - 1))))
+    assert adult < 0.5
+
+
+def test_random_matrices_that_are_multiples_of_one():
+    base = np.array([[0.5, 1], [0.5, 0]])
+    years = RandomMatrices([2 * base, base / 2], probabilities=[0.4, 0.6])
+    found = years.growth(seed=1)
+    assert found.log_rate == pytest.approx(-0.2 * math.log(2), abs=Z * found.standard_error)
+    assert found.standard_error == pytest.approx(math.log(4) * math.sqrt(0.24 / 1e6), rel=0.2)
+    risk = years.risk([2, 1], threshold=1, steps=4, runs=100_000, seed=1)
+    exact = 0.36 + 2 * 0.4 * 0.6**3
+    assert risk.probability[-1] == pytest.approx(exact, abs=Z * math.sqrt(0.25 / 100_000))
+    assert risk.lower[-1] < risk.probability[-1] < risk.upper[-1]
+
+
+def walk(random, times, mu=-0.02, sigma=0.15):
+    gaps = np.diff(times, prepend=times[0])
+    return {"year": times, "n": 500 * np.exp(np.cumsum(random.normal(mu * gaps, sigma * np.sqrt(gaps))))}
+
+
+def test_viability_covers_with_uneven_gaps():
+    random, held = np.random.default_rng(1), []
+    times = np.cumsum(random.integers(1, 5, 15))
+    truth = stats.invgauss(0.15**2 / 0.02, scale=1 / 0.15**2).cdf(30)
+    for seed in range(300):
+        counts = walk(random, times)
+        found = viability(counts, threshold=counts["n"][-1] / math.e, horizon=30, seed=seed)
+        pairs = ((found.mu_interval, -0.02), (found.sigma2_interval, 0.15**2), (found.probability_interval, truth))
+        held.append([low < value < high for (low, high), value in pairs])
+    for column in np.array(held).T:
+        assert_mean(column, 0.95, resolution=0.07)
+
+
+def test_the_far_tail_keeps_its_digits():
+    found = viability(walk(np.random.default_rng(1), np.arange(40), mu=-0.3, sigma=0.02), threshold=1e-9, horizon=35)
+    with mpmath.workdps(60):
+        mu, variance, distance = mpmath.mpf(found.mu), mpmath.mpf(found.sigma2), mpmath.log(found.count[-1] / 1e-9)
+        spread = mpmath.sqrt(variance * 35)
+        exact = mpmath.ncdf((-distance - mu * 35) / spread) + mpmath.exp(-2 * mu * distance / variance) * mpmath.ncdf(
+            (mu * 35 - distance) / spread
+        )
+    assert 0 < exact < 1e-50
+    assert found.probability == pytest.approx(float(exact), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ([5, 3, 0, 2], "count of 0 at time 2.*logarithms"),
+        ([5, 3], "at least 3"),
+        ([2, 4, 8], "one exact rate"),
+        ({"t": [1], "a": [1], "b": [1]}, "--column"),
+    ],
+)
+def test_counts_that_cannot_be_used(data, message):
+    with pytest.raises(lotka.InputError, match=message):
+        viability(data)
