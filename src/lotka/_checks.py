@@ -27,7 +27,7 @@ def whole(value: object, keyword: str, least: int, most: int) -> int:
     as_float = real(value)
     if not (as_float.is_integer() and least <= as_float <= most):
         raise InputError(f"{option(keyword)} must be a whole number from {least:,} to {most:,}, not {value!r}.")
-    return int(as_float)
+    return min(value, most) if type(value) is int else int(as_float)
 
 
 def positive(value: object, keyword: str) -> float:

@@ -9,15 +9,6 @@ import lotka
 from lotka.epidemics import read_cases
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, **options):
-        (tmp_path / "cases.csv").write_text(text, encoding="utf-8")
-        return read_cases(tmp_path / "cases.csv", **options)
-
-    return read_text
-
-
 def days(*counts, header="date,cases"):
     return "\n".join(
         [header, *(f"2021-03-{day:02},{count}" for day, count in enumerate(counts, start=1) if count is not None)]

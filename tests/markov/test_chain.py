@@ -123,3 +123,12 @@ def test_files(tmp_path, text, states):
     (tmp_path / "m.csv").write_text(text)
     chain = Chain(tmp_path / "m.csv")
     assert (chain.states, chain.matrix.toarray().tolist()) == (states, [[0.75, 0.25], [0.5, 0.5]])
+
+
+def test_labels_that_differ_only_in_letter_case(tmp_path):
+    (tmp_path / "m.csv").write_text("from,AA,Aa,aa\naa,-,-,1\nAa,.25,.5,.25\nAA,1,0,0")
+    assert Chain(tmp_path / "m.csv").transition(1).diagonal().tolist() == [1, 0.5, 1]
+
+
+def test_steps_beyond_the_whole_floats():
+    assert Chain([[0, 1], [1, 0]]).transition(2**53 + 1).tolist() == [[0, 1], [1, 0]]

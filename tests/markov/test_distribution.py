@@ -167,7 +167,7 @@ def test_quasi_stationary_laws():
             {"stationary": True, "max_states": 200_000},
             "no stationary law|may not exist",
         ),
-        ("X -> 2 X; 2*X\nX -> ; X\nX = 1", {"final": True}, "0.5 of the runs"),
+        ("X -> 2 X; 2*X\nX -> ; X\nX = 1", {"final": True}, "grow for ever"),
         ("-> X; 1\nX -> ; X\nX = 0", {"final": True}, "never come to rest"),
         ("X -> 2 X; X\nX -> ; X\nX = 1", {"quasi_stationary": True}, "no quasi-stationary"),
         ("A -> B; A\nB -> A; B\nA = 2; B = 0", {"quasi_stationary": True}, "never end"),
@@ -187,3 +187,15 @@ def test_quasi_stationary_laws():
 def test_what_does_not_exist_or_fit_is_refused(text, options, message):
     with pytest.raises(lotka.LotkaError, match=message):
         law(text, **options)
+
+
+def test_a_subcritical_outbreak_has_a_final_size():
+    law = lotka.distribution(lotka.parse("X -> 2X; 0.5*X\nX -> R; X\nX = 10; R = 0"), final=True)
+    assert law.mean["R"] == pytest.approx(20)
+    geometric = lotka.distribution(lotka.parse("A -> A + B; 1000*A\nA -> ; A\nA = 1; B = 0"), final=True)
+    assert geometric.mean["B"] == pytest.approx(1000)
+
+
+def test_a_pulse_whose_width_depends_on_a_species():
+    model = lotka.parse("X -> ; 100*X*exp(-((time - 3.33)/(0.002*X))^2)\nX = 1")
+    assert lotka.distribution(model, at=10).mean["X"] == pytest.approx(math.exp(-0.2 * math.sqrt(math.pi)))

@@ -150,3 +150,18 @@ def test_restocking_does_not_undo_an_extinction():
     found = extinction("X -> ; X\nX = 1\nat (time > 1): X = X + 1", by=2)
     assert found.probability_by == pytest.approx(1 - math.exp(-1) * stats.binom(2, math.exp(-1)).sf(0))
     assert extinction("X -> ; 0\nX = 1\nat (time >= 2): X = 0", by=2).probability_by == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "when", "probability"),
+    [("X -> 2X; 2*X\nX -> ; X\nX = 1", "(X - 5000)^2 < 1", 0.5), ("-> X; 1\nX -> ; X\nX = 0", "abs(X - 150) < 1", 1)],
+)
+def test_a_narrow_band_far_away_is_found(text, when, probability):
+    assert lotka.extinction(lotka.parse(text), when=when).probability == pytest.approx(probability)
+
+
+def test_an_infinite_simulated_mean_has_no_upper_limit():
+    critical = lotka.parse("X -> 3X; X/2\nX -> ; X\nX = 1")
+    with pytest.warns(UserWarning, match="infinite"):
+        found = lotka.extinction(critical, max_states=20_000, runs=200, seed=1)
+    assert found.intervals["mean_time"][1] == math.inf

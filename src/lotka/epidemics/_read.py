@@ -12,11 +12,12 @@ from lotka._checks import choice, real
 from lotka._errors import InputError, warn
 from lotka._wording import counted, option
 from lotka.epidemics._cases import Cases
-from lotka.epidemics._columns import Timing, count_column, date_headings, timing
-from lotka.epidemics._places import parts
+from lotka.epidemics._columns import count_column, imported_cases
+from lotka.epidemics._places import named_places, parts
 from lotka.epidemics._series import MAX_DAYS, MISSING, NEGATIVE, Observations, Treatment, as_cases
+from lotka.epidemics._timing import Timing, date_headings, timing
 from lotka.tables._dates import read_date
-from lotka.tables._layout import NUMBER
+from lotka.tables._layout import NUMBER, TEXT
 from lotka.tables._table import Reading, Table, key, read_table
 from lotka.tables._where import Where, chosen_rows
 
@@ -97,10 +98,10 @@ class _Reader:
             self.values = np.column_stack([table.numbers(column, whole=True) for column in self.wide])
             return
         self.when = timing(table, date)
-        named = [c for c in table.named("imported") if table.kinds[c] == NUMBER]
+        named = [c for c in table.named("imported") if table.kinds[c] in (NUMBER, TEXT)]
         abroad = table.column(imported) if imported is not None else next(iter(named), None)
         self.column = count_column(table, count, self.when, abroad)
-        self.imported = np.zeros(len(table)) if abroad is None else table.numbers(abroad, whole=True)
+        self.imported = np.zeros(len(table)) if abroad is None else imported_cases(table, abroad, self.column is None)
         self.values = np.ones(len(table)) if self.column is None else table.numbers(self.column, whole=True)
         heading = "" if self.column is None else key(table.headings[self.column])
         self.called_cumulative = bool(re.search("total|cum|kumul|^confirmed", heading))
@@ -132,7 +133,7 @@ class _Reader:
         table = replace(self.table.take(rows), notes=list(self.table.notes))
         name = ", ".join(names) or Path(table.name).name
         if self.wide:
-            days, part = np.array(list(self.wide.values())), parts(table, None, bool(names))
+            days, part = np.array(list(self.wide.values())), parts(table, None, self.values[rows], bool(names))
             values = self.values[rows].ravel()
             seen = Observations(
                 name, np.tile(days, len(rows)), np.repeat(part, len(days)), values, 0 * values, True, table.note
@@ -151,13 +152,15 @@ class _Reader:
             first, last = int(days[timed].min()), int(days[timed].max())
             if last - first > MAX_DAYS:
                 raise InputError(f"{name} spans over {MAX_DAYS:,} days. Look for a mistyped date.")
+            if pooled := named_places(table):
+                table.note(f"cases are pooled over {table.labels(pooled)}")
             offsets, days = (days[timed] - first).astype(np.intp), np.arange(first, last + 1)
             values, imported = (
                 np.bincount(offsets, np.nan_to_num(each[timed])).astype(float) for each in (values, imported)
             )
             part, treatment = np.zeros(len(days), dtype=np.intp), replace(treatment, cumulative=False)
         else:
-            part = parts(table, days, bool(names))[timed]
+            part = parts(table, days, values, bool(names))[timed]
             days, values, imported = days[timed], values[timed], imported[timed]
         seen = Observations(name, days.astype(np.int64), part, values, imported, self.when.dated, table.note)
         return as_cases(seen, treatment, self.called_cumulative, table.notes)

@@ -44,7 +44,12 @@ class Treatment:
 
 def as_cases(seen: Observations, treatment: Treatment, called_cumulative: bool, notes: list[str]) -> Cases:
     step, days, (values, imported) = _on_a_grid(seen)
-    if _is_cumulative(seen, values, treatment.cumulative, called_cumulative):
+    cumulative, has_parts = _is_cumulative(seen, values, treatment.cumulative, called_cumulative), seen.part.any()
+    if has_parts and treatment.missing != "skip" and np.isnan(values).any():
+        seen.note(f"missing counts are filled part by part ({treatment.missing})")
+        fill = interpolated if treatment.missing == "interpolate" else _carried_on if cumulative else np.nan_to_num
+        values, imported = _on_a_grid(seen, fill)[2]
+    if cumulative:
         values, imported = (_differences(totals, treatment.missing) for totals in (values, imported))
     if step == 1 and (weekday := _only_weekday(values)) is not None:
         step, days, values, imported = 7, days[weekday::7], values[weekday::7], imported[weekday::7]
@@ -59,6 +64,11 @@ def as_cases(seen: Observations, treatment: Treatment, called_cumulative: bool, 
     first, last = np.flatnonzero(inside)[[0, -1]]
     if first and treatment.first is None:
         seen.note(f"the first day with a known count is {seen.when(days[first])}")
+    if last < len(days) - 1 and treatment.last is None:
+        ending = f"the last day with a known count is {seen.when(days[last])}"
+        seen.note(ending)
+        if has_parts:
+            warn(f"{seen.name}: {ending}, as a part stops reporting. {option('missing')} zero goes on without it.")
     before = max(float(np.nan_to_num(values[first - 1])), 0.0) if first else 0.0
     days, values, imported = days[first : last + 1], values[first : last + 1].copy(), imported[first : last + 1]
     _report_gaps(seen, days[np.isnan(values)], treatment.missing)
@@ -80,7 +90,9 @@ def as_cases(seen: Observations, treatment: Treatment, called_cumulative: bool, 
     return Cases(seen.name, days - days[0], dates, values, imported, step, tuple(notes), before)
 
 
-def _on_a_grid(seen: Observations) -> tuple[int, NDArray[np.int64], list[Reals]]:
+def _on_a_grid(
+    seen: Observations, fill: Callable[[Reals], Reals] | None = None
+) -> tuple[int, NDArray[np.int64], list[Reals]]:
     """The step, the days, and the values and imported cases summed over the parts."""
     rows = pd.DataFrame({"part": seen.part, "day": seen.days, "value": seen.values, "imported": seen.imported})
     if len(unique := rows.drop_duplicates()) < len(rows):
@@ -107,8 +119,12 @@ def _on_a_grid(seen: Observations) -> tuple[int, NDArray[np.int64], list[Reals]]
         # A part counts from its first report on. After that, a day without one is missing.
         places, own = (part["day"].to_numpy() - days[0]) // step, np.full_like(totals, np.nan)
         own[:, : places.min()], own[:, places] = 0, part[["value", "imported"]].to_numpy().T
-        totals += own
+        totals += own if fill is None else [row if np.isnan(row).all() else fill(row) for row in own]
     return step, days, list(totals)
+
+
+def _carried_on(totals: Reals) -> Reals:
+    return np.asarray(pd.Series(totals).ffill())
 
 
 def _is_cumulative(seen: Observations, values: Reals, told: bool | None, called_so: bool) -> bool:
@@ -132,7 +148,7 @@ def _differences(totals: Reals, missing: str) -> Reals:
     if known.size and missing != "skip":
         inner = slice(known[0], known[-1] + 1)
         totals = totals.copy()
-        totals[inner] = interpolated(totals[inner]) if missing == "interpolate" else pd.Series(totals[inner]).ffill()
+        totals[inner] = interpolated(totals[inner]) if missing == "interpolate" else _carried_on(totals[inner])
     return np.diff(totals, prepend=0.0 if totals[0] == 0 else np.nan)
 
 

@@ -10,7 +10,7 @@ from lotka.markov._evolution import varies_with_time
 from lotka.markov._space import StateSpace, TooLargeError, Truncation
 from lotka.markov._tails import Tail
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import COMPARISONS, factors
+from lotka.model._formula import COMPARISONS, Formula, factors
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
 
@@ -25,11 +25,13 @@ class Beyond:
     Attributes:
         returns: They are sure to come back, so the moves that lead outside may be left out.
         escapes: They drift on outwards, so they may be counted as gone for good.
+        grows: Moreover the population is shown to grow, so that no larger truncation would hold them.
         tail: For a birth-death chain, its behaviour further out.
     """
 
     returns: bool = False
     escapes: bool = False
+    grows: bool = False
     tail: Tail | None = None
 
 
@@ -68,7 +70,8 @@ def _beyond(space: StateSpace, truncation: Truncation) -> Beyond:
         return Beyond(returns=True)
     if not _is_line(space) or len(leaving) > 1:
         far = leaving * np.where(leaving > space.caps, 1e9, 1.0)
-        return Beyond(escapes=_is_branching(space.model) and _condition_stays(space, leaving, far))
+        escapes = _is_branching(space.model) and _condition_stays(space, leaving, far)
+        return Beyond(escapes=escapes, grows=escapes and _is_supercritical(space, truncation))
     up = int((space.moves @ (leaving[0] - space.start)).argmax())
     move = space.moves[up]
     if (move < 0).any():  # the line ends where that species runs out
@@ -87,7 +90,8 @@ def _beyond(space: StateSpace, truncation: Truncation) -> Beyond:
     if not _condition_stays(space, leaving, states(tail.counts)):
         return Beyond()
     returns = tail.escapes is False and (tail.only_falls or tail.settles is False)
-    return Beyond(returns, bool(tail.escapes) and tail.only_rises, tail)
+    escapes = bool(tail.escapes) and tail.only_rises
+    return Beyond(returns, escapes, escapes, tail)
 
 
 def _is_branching(model: Model) -> bool:
@@ -99,12 +103,31 @@ def _is_branching(model: Model) -> bool:
     return True
 
 
+def _is_supercritical(space: StateSpace, truncation: Truncation) -> bool:
+    """Whether the mean of a model with linear rates grows exponentially."""
+    present = np.asarray(truncation.states.any(axis=0))
+    rates = space.rates_at(np.vstack([np.zeros(len(present)), np.eye(len(present))[present]]))[0]
+    slopes = (rates[1:] - rates[0]) @ space.moves[:, present]
+    return bool(np.isfinite(slopes).all() and np.linalg.eigvals(slopes).real.max() > 1e-9 * np.abs(slopes).max())
+
+
+def _is_affine(model: Model, formula: Formula) -> bool:
+    varying = [arg for arg in formula.args if not arg.names.isdisjoint(model._index)]
+    scaled = len(varying) == 1 and (formula.op == "mul" or (formula.op == "div" and varying[0] is formula.args[0]))
+    linear = not varying or scaled or formula.op in ("add", "sub", "neg")
+    return linear and all(_is_affine(model, arg) for arg in varying)
+
+
 def _condition_stays(space: StateSpace, near: Reals, far: Reals) -> bool:
-    """Whether no comparison in the stop condition has a threshold between the near and the far states."""
+    """Whether no comparison in the stop condition has a threshold between the near and the far states.
+
+    Only a comparison that is linear in the counts cannot turn and turn back on the way.
+    """
+    comparisons = [node.args for node in space.stop.walk() if node.op in COMPARISONS] if space.stop else []
 
     def signs(states: Reals) -> list[Reals]:
         values = {**space.model._initial, **dict(zip(space.model._counted, states.T, strict=True))}
-        comparisons = (node.args for node in space.stop.walk() if node.op in COMPARISONS) if space.stop else ()
         return [np.sign(evaluate(left, values) - evaluate(right, values)) for left, right in comparisons]
 
-    return all(np.all(a == b) for a, b in zip(signs(near), signs(far), strict=True))
+    linear = all(_is_affine(space.model, side) for sides in comparisons for side in sides)
+    return linear and all(np.all(a == b) for a, b in zip(signs(near), signs(far), strict=True))

@@ -169,7 +169,8 @@ class Evolution:
     def _may_hide_a_pulse(self, start: float, end: float) -> bool:
         """Whether interval arithmetic allows a term far more range than five samples of it show."""
         assert self.events is not None
-        values = {**self.events.field, CLOCK: np.linspace(start, end, 5)}
+        counts = {key: max(self.space.model._initial[key], 1.0) for key in self.space.model._counted}
+        values = {**self.events.field, **counts, CLOCK: np.linspace(start, end, 5)}
         names = tuple(sorted({key for term in self.terms for key in term.names} - {CLOCK}))
         inputs, bounds = np.array([start, end, *(values[key] for key in names)]), np.empty((len(self.terms), 2))
         compile_bounds(self.terms, names)(inputs.ctypes.data, bounds.ctypes.data)
@@ -181,10 +182,12 @@ class Evolution:
 
 
 def _terms_in_time(model: Model, formula: Formula) -> Iterator[Formula]:
-    """The largest parts that vary with time but with no species."""
+    """The largest parts that vary with time but with no species, and any power or exponential that mixes them."""
     if CLOCK in formula.names:
         if formula.names.isdisjoint(model._index):
             yield formula
         else:
+            if formula.op in ("exp", "pow"):
+                yield formula
             for arg in formula.args:
                 yield from _terms_in_time(model, arg)

@@ -22,6 +22,7 @@ from lotka.markov._space import DEFAULT_MAX_STATES, StateSpace, TooLargeError
 from lotka.markov._waiting import Waiting
 from lotka.model._load import as_model
 from lotka.model._model import Model
+from lotka.simulation._times import Reals
 
 _CURVE_POINTS = 201
 _FEW_CENSORED = 0.01
@@ -125,6 +126,12 @@ def _until_a_time(space: StateSpace, when: str, by: float, tolerance: float) -> 
     )
 
 
+def _is_heavy_tailed(times: Reals) -> bool:
+    """Whether Hill's estimate from the longest of the sorted times suggests an infinite variance."""
+    longest = times[-math.isqrt(len(times)) - 1 :]
+    return bool(len(times) >= 50 and longest[0] > 0 and np.log(longest[1:] / longest[0]).mean() > 0.6)
+
+
 def _simulated(
     model: Model, when: str, by: float | None, runs: int | None, seed: int | None, reason: str
 ) -> Extinction:
@@ -142,7 +149,9 @@ def _simulated(
         probability = mean = sd = math.nan
     if len(times) > 1:
         reach = float(stats.t.ppf(0.975, len(times) - 1)) * made.mean_stop_time_error
-        high = math.inf if undecided else made.mean_stop_time + reach
+        if heavy := _is_heavy_tailed(times):
+            warn("A few very long runs decide the mean time, which may be far larger or infinite. Use quantiles.")
+        high = math.inf if undecided or heavy else made.mean_stop_time + reach
         intervals["mean_time"] = (max(made.mean_stop_time - reach, 0.0), high)
     by_then = math.nan
     if by is not None:

@@ -151,7 +151,8 @@ class LinearBirthDeath:
     def generating_function(self, s: ArrayLike, *, time: float, start: int) -> Any:
         """E[s^X] at `time`, for real or complex s."""
         line, s = _Line.after(self.birth, self.death, at_least_zero(time, "time")), np.asarray(s)
-        one = line.dies + line.survives * line.stops * s / (line.stops + line.goes_on * (1 - s))
+        below = np.where(s == 1, 1.0, line.stops + line.goes_on * (1 - s))
+        one = np.where(s == 1, 1.0, line.dies + line.survives * line.stops * s / below)
         return one ** whole(start, "start", 0, _MOST)
 
     def extinction_probability(self, start: int, *, by: float = math.inf) -> float:

@@ -75,9 +75,9 @@ def final_law(space: StateSpace, tolerance: float) -> LongRun:
             )
         law, solver = _entering(rates, ends)
         lost = float(law[truncation.outside].sum())
-        if beyond.escapes and lost > max(tolerance, 1e-3) and len(space) > 2000:
+        if beyond.grows and lost > max(tolerance, 1e-3) and len(space) > 2000:
             raise ModelError(
-                f"About {lost:.3g} of the runs of {name} grow for ever, so it has no final law. Use extinction "
+                f"Some runs of {name} grow for ever, so it has no final law. Use extinction "
                 f"for the chance of dying out, or end the runs with {option('stop')}."
             )
         return LongRun(np.where(truncation.outside, 0.0, law), lost + solver.error, solver.method)
@@ -99,7 +99,7 @@ def stationary_law(space: StateSpace, tolerance: float) -> LongRun:
         sure = beyond.returns or (tail is not None and tail.is_endless and tail.escapes is False)
         entering, solver = _entering(rates if sure else truncation.rates, settled | truncation.outside)
         lost = float(entering[truncation.outside].sum())
-        if beyond.escapes and lost > max(tolerance, 1e-3) and len(space) > 20_000:
+        if beyond.grows and lost > max(tolerance, 1e-3) and len(space) > 20_000:
             _refuse_stationary(space, "can drift off for ever")
         law, sizes, error = np.where(settled, entering, 0.0), np.bincount(labels), solver.error
         for label in np.flatnonzero(closed & (sizes > 1)):

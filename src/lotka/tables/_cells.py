@@ -20,7 +20,8 @@ from lotka._wording import byte_size, listing, option
 MAX_FILE_SIZE = 500_000_000
 MAX_CELLS = 200_000_000
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_COMMENT = re.compile(r"^[ \t]*(?:#(?!N/A|NV|DIV|VALUE|REF)|//).*$", re.MULTILINE)
+_SPLIT_NUMBER = re.compile(r'(?!.*")(.*,)?\d{1,3},\d{3},')
+_COMMENT = re.compile(r"^[ \t]*(?:#(?![,;]|N/A|NV|DIV|VALUE|REF)|//).*$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,10 @@ def cell_text(value: Any) -> str:
         return value
     if pd.isna(value):
         return ""
+    if isinstance(value, pd.Period):
+        return str(value.start_time.date())
+    if isinstance(value, datetime.timedelta):
+        return cell_text(value / datetime.timedelta(days=1))
     if isinstance(value, datetime.date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, float):
@@ -74,7 +79,7 @@ def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) 
     text = decode(data, name, encoding).replace("\ufeff", "").rstrip("\x1a")
     for line_end in ("\r\r\n", "\r\n", "\r", "\x85", "\u2028"):
         text = text.replace(line_end, "\n")
-    if text.lstrip().startswith(("<", "{", "%PDF")):
+    if re.match(r"\s*(<[a-zA-Z!?]|\{|%PDF)", text):
         raise InputError(f"{name} is a web page or a document, not a table. Save the table itself, as CSV or xlsx.")
     announced = re.match(r'"?sep=(.)"?[^\S\n]*$', text[:20].split("\n")[0])
     text = text[announced.end() :] if announced else text
@@ -84,7 +89,10 @@ def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) 
     separator = announced[1] if announced else _separator(text)
     if separator == " ":
         text = re.sub(r"[ \t]+", " ", re.sub(r"(?m)^[ \t]+", "", text))
-    width = 1 + max(line.count(separator or "\0") for line in text.split("\n"))
+    widths = [1 + line.count(separator or "\0") for line in text.split("\n")]
+    width = max(widths)
+    if separator == ",":
+        _refuse_split_numbers(text, widths, name)
     if width * (text.count("\n") + 1) > MAX_CELLS or width > 20_000:
         raise InputError(f"{name} has over {MAX_CELLS:,} cells or 20,000 columns. Give a part of it.")
     options: dict[str, Any] = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
@@ -98,6 +106,18 @@ def read_cells(data: bytes, name: str, encoding: str | None, sheet: str | None) 
         raise InputError(f'{name}{where}: a quotation mark (") is never closed. Close or remove it.') from None
     notes = [f"columns are separated by {_SEPARATORS.get(separator, 'spaces')}"] if separator not in (None, ",") else []
     return Cells(as_grid(frame[column] for column in frame), separator, notes)
+
+
+def _refuse_split_numbers(text: str, widths: list[int], name: str) -> None:
+    """An unquoted 1,234 makes its row longer than the header and most other rows."""
+    usual = Counter(width for width in widths if width > 1).most_common(1)
+    longer = [row for row, width in enumerate(widths) if usual and width > usual[0][0]]
+    lines = text.split("\n") if longer and widths.index(usual[0][0]) < longer[0] else None
+    for row in longer if lines else ():
+        if lines and widths[row] > max(widths[: longer[0]][:100]) and _SPLIT_NUMBER.match(lines[row]):
+            raise InputError(
+                f"{name}, line {row + 1}: this row has more cells than the header. Quote numbers that hold a comma."
+            )
 
 
 def _separator(text: str) -> str | None:

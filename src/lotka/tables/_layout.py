@@ -12,7 +12,9 @@ from lotka.tables._numbers import is_missing, read_number
 
 EMPTY, ABSENT, TEXT, NUMBER, DATE = range(5)
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal)\W*", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|average|mean)( cases| count)?\W*", re.IGNORECASE
+)
 _UNIT = re.compile(r"[(\[].*[)\]]")
 _MOST_TITLE_ROWS = 100
 
@@ -58,7 +60,9 @@ def find_table(grid: pd.DataFrame) -> Layout:
     rows = np.flatnonzero(filled)
     if not valued.any():
         return Layout(int(rows[0]) if rows.size else None, rows[1:], kinds, [])
-    usual = usual_kinds(kinds[valued > 0])
+    telling = np.flatnonzero(valued)
+    headed_by_dates = len(telling) > 1 and (kinds[telling[0]] == DATE).sum() >= 3 and NUMBER not in kinds[telling[0]]
+    usual = usual_kinds(kinds[telling[int(headed_by_dates) :]])
     expected = usual >= NUMBER
     clashes = ((kinds >= TEXT) & (kinds != usual))[:, expected].any(axis=1)
     fits = ~clashes & (kinds[:, expected] >= NUMBER).any(axis=1)
@@ -75,6 +79,8 @@ def find_table(grid: pd.DataFrame) -> Layout:
     header = max(candidates, key=lambda row: ((kinds[row] == TEXT).sum(), row), default=None)
     if header is not None and width > 1 and (kinds[header, expected] == usual[expected]).sum() > expected.sum() / 2:
         header = header if kinds[header, 0] == TEXT and usual[0] != TEXT else None  # else data with a bad cell
+    if header is not None and width == 1 and (ABSENT in kinds[header] or re.fullmatch(r"\W*\d+\W*", texts(header)[0])):
+        opening, header = opening[opening < header], None  # the first value is missing or damaged
     start = -1 if header is None else header
     wordy = [row for row in opening if row > start and not (valued[row] or (kinds[row] == ABSENT).any())]
     titles = [row for row in opening if row < start] + wordy

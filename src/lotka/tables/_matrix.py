@@ -92,14 +92,15 @@ def _from_square(table: Table) -> tuple[Any, list[str] | None]:
         headings = ["", *headings[:-1]]
     columns = range(int(labelled), width)
     entries = np.column_stack([table.numbers(column) for column in columns])
-    blank = np.column_stack([table.texts(column) == "" for column in columns])
+    blank = np.column_stack([np.isin(table.texts(column), ("", "-", "\u2013")) for column in columns])
     if blank.any():
-        table.note("empty cells are 0")
+        table.note("empty cells and dashes are 0")
         entries[blank] = 0
     across = headings[labelled:] if all(headings[labelled:]) else None
     down = [str(text) for text in table.texts(0)] if labelled else None
     if across and down and len(across) == len(down):
-        row_keys, column_keys = [key(label) for label in down], [key(label) for label in across]
+        spelled = key if len(set(map(key, down))) == len(down) else str  # AA, Aa and aa differ
+        row_keys, column_keys = [spelled(label) for label in down], [spelled(label) for label in across]
         if sorted(row_keys) == sorted(column_keys) and len(set(row_keys)) == len(down):
             order = [row_keys.index(label) for label in column_keys]
             return entries[order], [down[row] for row in order]

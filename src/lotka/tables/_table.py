@@ -163,7 +163,7 @@ class Table:
             other = ",."[used == ","]
             mark = self._evidence(lambda text, mark: not np.isnan(read_number(text, mark)), NUMBER, ".,")
             if mark is None and self._separator == ",":
-                mark = "."
+                mark = None if whole and used == "." and not differing.all() else "."
             elif mark is None and whole and (readings[used][differing] % 1).any():
                 mark = other if self._separator == ";" or used == "," or not differing.all() else None
             elif mark is None and not whole and (self._separator == ";") == (used == ","):

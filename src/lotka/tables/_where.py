@@ -8,11 +8,20 @@ from numpy.typing import NDArray
 
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
-from lotka.tables._layout import TEXT
+from lotka.tables._layout import NUMBER, TEXT
 from lotka.tables._table import Table, key
 
 Where = str | Sequence[str] | Mapping[str, object] | None
 COUNTRY = re.compile("countr|location|land$")
+GROUP = re.compile(
+    "(age|alters?)(group|gruppe|class)?|sex|fips|zip(code)?|plz|post(al)?code"
+    "|(id)?(country|region|county|district|state|province|landkreis|bundesland|area|place|city)(id|code|name)?"
+)
+
+
+def _loosely(label: str) -> tuple[str, list[str]]:
+    """Without letter case and punctuation, but with the signs that tell <65 from 65+."""
+    return key(label), re.findall("[<>=≤≥+]", label)
 
 
 def chosen_rows(table: Table, where: Where) -> tuple[NDArray[np.bool_], list[str]]:
@@ -28,7 +37,7 @@ def chosen_rows(table: Table, where: Where) -> tuple[NDArray[np.bool_], list[str
         for column in columns:
             texts, codes = table.distinct(column)
             same = [k for k, text in enumerate(texts) if text == value.strip()]
-            if same := same or [k for k, text in enumerate(texts) if key(text) == key(value)]:
+            if same := same or [k for k, text in enumerate(texts) if _loosely(text) == _loosely(value)]:
                 rows &= np.isin(codes, same)
                 names.append(texts[same[0]])
                 break
@@ -45,5 +54,6 @@ def chosen_rows(table: Table, where: Where) -> tuple[NDArray[np.bool_], list[str
 
 
 def place_columns(table: Table) -> list[int]:
-    """The columns of text, with those of countries first."""
-    return sorted(table.of_kind(TEXT), key=lambda column: not COUNTRY.search(key(table.headings[column])))
+    """The columns of text and of numbered places or groups, with those of countries first."""
+    numbered = [column for column in table.of_kind(NUMBER) if GROUP.fullmatch(key(table.headings[column]))]
+    return sorted(table.of_kind(TEXT) + numbered, key=lambda column: not COUNTRY.search(key(table.headings[column])))
