@@ -21,6 +21,7 @@ verify: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/master_equation.py
+	$(BIN)/python benchmarks/populations.py
 
 clean:
 	rm -rf .venv demo.png

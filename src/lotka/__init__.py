@@ -14,7 +14,9 @@ from lotka._errors import InputError, LotkaError, LotkaWarning, ModelError, Simu
 from lotka._version import __version__
 
 if _TYPE_CHECKING:
-    from lotka import branching, demography, epidemics, growth, markov
+    from lotka import branching, demography, epidemics, growth, markov, recapture
+    from lotka.inference._fit import fit
+    from lotka.inference._result import Fit, Prediction
     from lotka.markov._distribution import distribution
     from lotka.markov._extinction import extinction
     from lotka.markov._extinction_result import Extinction
@@ -39,7 +41,9 @@ _HOMES = {
     "Equilibria": "simulation._equilibria",
     "Equilibrium": "simulation._equilibria",
     "Extinction": "markov._extinction_result",
+    "Fit": "inference._result",
     "Model": "model._model",
+    "Prediction": "inference._result",
     "Runs": "simulation._runs",
     "SamplePath": "simulation._path",
     "Scan": "simulation._scan",
@@ -47,6 +51,7 @@ _HOMES = {
     "equilibria": "simulation._equilibria",
     "examples": "model._load",
     "extinction": "markov._extinction",
+    "fit": "inference._fit",
     "load": "model._load",
     "parse": "model._load",
     "plot": "views._plot",
@@ -54,7 +59,7 @@ _HOMES = {
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
-_SUBJECTS = ("branching", "demography", "epidemics", "growth", "markov")
+_SUBJECTS = ("branching", "demography", "epidemics", "growth", "markov", "recapture")
 
 __all__ = [
     "Curve",
@@ -63,11 +68,13 @@ __all__ = [
     "Equilibria",
     "Equilibrium",
     "Extinction",
+    "Fit",
     "InputError",
     "LotkaError",
     "LotkaWarning",
     "Model",
     "ModelError",
+    "Prediction",
     "Runs",
     "SamplePath",
     "Scan",
@@ -80,12 +87,14 @@ __all__ = [
     "equilibria",
     "examples",
     "extinction",
+    "fit",
     "growth",
     "load",
     "markov",
     "parse",
     "plot",
     "read_runs",
+    "recapture",
     "simulate",
     "solve_ode",
 ]

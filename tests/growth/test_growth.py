@@ -152,3 +152,9 @@ def test_random_growth():
     assert (RandomGrowth([1, -0.5]).fate, RandomGrowth([9, -1]).fate) == ("wanders", "dies out")
     with pytest.raises(lotka.InputError, match="below -1"):
         RandomGrowth(stats.norm(0, 1))
+
+
+def test_every_window_of_the_logistic_map_opens_with_a_fold():
+    found = Map("logistic", r=2, K=500).scan("r", 1.8, 3).bifurcations
+    assert "transcritical" not in {each.kind for each in found}
+    assert [each.period for each in found if each.kind == "accumulation"][:3] == [1, 6, 8]

@@ -18,9 +18,11 @@ from lotka.cli._equilibria import equilibria
 from lotka.cli._examples import examples
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
+from lotka.cli._fit import fit
 from lotka.cli._map import map_
 from lotka.cli._matrix import matrix
 from lotka.cli._offspring import offspring
+from lotka.cli._recapture import recapture
 from lotka.cli._rt import rt
 from lotka.cli._simulate import simulate
 
@@ -44,6 +46,8 @@ for command in (
     map_,
     matrix,
     viability,
+    recapture,
+    fit,
     export,
 ):
     app.command(command.__name__.rstrip("_"))(command)

@@ -109,9 +109,12 @@ class _Search:
                     ]
         distinct: list[Bifurcation] = []
         for each in sorted(found, key=lambda each: (each.value, each.period)):
-            twin = distinct and distinct[-1].kind == each.kind and distinct[-1].period == each.period
-            if not (twin and each.value - distinct[-1].value < 1e-6 * (self.high - self.low)):
+            last = distinct[-1] if distinct else None
+            twin = last and last.kind == each.kind and (last.period == each.period or each.kind == "accumulation")
+            if not (last and twin and each.value - last.value < 1e-6 * (self.high - self.low)):
                 distinct.append(each)
+            elif each.period < last.period:  # a cascade is named by its shortest cycle
+                distinct[-1] = each
         return tuple(distinct)
 
     def _cycle(self, value: float, x: float, period: int) -> tuple[float, float] | None:
@@ -141,14 +144,14 @@ class _Search:
             return Bifurcation(value, "period-doubling", period, x)
         if least_period(self.f.at(self.parameter, value), x, period, within=0.01) < period:
             return None  # it merges into a shorter cycle, whose doubling that is
-        persists = self._cycle(value + direction * 1e-5 * width, x, period)
+        # Past a fold, Newton's method may find another cycle, so only one that is still all but neutral counts.
+        beyond = self._cycle(value + direction * 1e-7 * width, x, period)
+        persists = beyond is not None and abs(beyond[1] - 1) < 0.1
         return Bifurcation(value, "transcritical" if persists else "fold", period, x)
 
     def _cascade(self, last: Bifurcation, direction: int, gap: float) -> Iterator[Bifurcation]:
         """Further doublings, too close together for the grid, and where they accumulate."""
         base = last.period
-        while base % 2 == 0:
-            base //= 2
         while last.kind == "period-doubling" and last.period < _LONGEST_DOUBLED:
             value, period = last.value + direction * gap / _FEIGENBAUM / 2, 2 * last.period
             orbit = self.f.at(self.parameter, value).orbit(last.x + 1e-7 * self.scale, 500 * period)[0]

@@ -46,19 +46,36 @@ class _Line:
         return _Line(survives / total, death * span / total, stops / total, birth * span / total)
 
 
+class Transitions:
+    """ln P(count | start) for several pairs: each a sum of positive terms over the number of surviving lines."""
+
+    def __init__(self, starts: Any, counts: Any) -> None:
+        sizes = np.maximum(np.minimum(starts, counts), 1).astype(np.int64)
+        self.firsts, self.pair = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes)
+        start, count = starts[self.pair], counts[self.pair]
+        k = (np.arange(len(self.pair)) - self.firsts[self.pair] + 1) * ((start > 0) & (count > 0))
+        with np.errstate(all="ignore"):
+            ways = (
+                -np.log1p(start)
+                - special.betaln(k + 1, start - k + 1)
+                - np.log(count)
+                - special.betaln(k, count - k + 1)
+            )
+        self.ways = np.where(k > 0, ways, np.where(count > 0, -math.inf, 0.0))
+        self.powers = np.array([k, start - k, k, count - k], dtype=float)
+
+    def logs(self, birth: float, death: float, times: Any) -> Any:
+        line = _Line.after(birth, death, times)
+        with np.errstate(all="ignore"):
+            bases = np.maximum(np.log([line.survives, line.dies, line.stops, line.goes_on]), -1e200)
+            terms = self.ways + np.einsum("ij,ij->j", self.powers, bases.take(self.pair, axis=1))
+            tops = np.maximum.reduceat(terms, self.firsts)
+            sums = np.add.reduceat(np.exp(terms - tops[self.pair]), self.firsts)
+            return np.where(tops > -1e199, tops + np.log(sums), -math.inf)
+
+
 def log_transition(birth: float, death: float, time: float, start: int, count: int) -> float:
-    """ln P(count at `time` | start): a sum of positive terms over the number of surviving lines."""
-    line = _Line.after(birth, death, time)
-    if count == 0 or start == 0:
-        return float(special.xlogy(start, line.dies)) if count == 0 else -math.inf
-    k = np.arange(1, int(min(start, count)) + 1)
-    ways = (
-        -math.log1p(start) - special.betaln(k + 1, start - k + 1) - math.log(count) - special.betaln(k, count - k + 1)
-    )
-    lines = special.xlogy(k, line.survives) + special.xlogy(start - k, line.dies)
-    return float(
-        special.logsumexp(ways + lines + special.xlogy(k, line.stops) + special.xlogy(count - k, line.goes_on))
-    )
+    return float(Transitions(np.array([start]), np.array([count])).logs(birth, death, np.array([time]))[0])
 
 
 class _Size(stats.rv_discrete):  # type: ignore[misc]

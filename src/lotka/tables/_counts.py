@@ -32,7 +32,7 @@ def read_counts(source: Any, column: str | None, time: str | None, where: Where,
     rows, names = chosen_rows(table, where)
     table = table.take(np.flatnonzero(rows))
     named = None if column is None else table.column(column)
-    clock = table.column(time) if time is not None else _time_column(table, named)
+    clock = table.column(time) if time is not None else time_column(table, named)
     candidates = [named] if named is not None else [c for c in table.of_kind(NUMBER) if c != clock]
     if len(candidates) != 1:
         choices = table.labels(candidates or range(len(table.headings)))
@@ -57,7 +57,7 @@ def read_counts(source: Any, column: str | None, time: str | None, where: Where,
     return Series(name, times[order], counts[order], tuple(table.notes))
 
 
-def _time_column(table: Table, counts: int | None) -> int | None:
+def time_column(table: Table, counts: int | None) -> int | None:
     found = [c for c in table.of_kind(DATE) + table.named(*_TIME_NAMES) if c != counts]
     if found or table.of_kind(NUMBER) in ([], [counts]) or len(table.of_kind(NUMBER)) == 1:
         return next(iter(found), None)

@@ -42,6 +42,10 @@ _DRAWERS = {
     "StochasticGrowth": "_demography.draw_stochastic_growth",
     "Risk": "_demography.draw_risk",
     "Viability": "_demography.draw_viability",
+    "Estimate": "_recapture.draw_estimate",
+    "Comparison": "_recapture.draw_comparison",
+    "Fit": "_fits.draw_fit",
+    "Prediction": "_fits.draw_prediction",
     "OffspringFit": "_branching.draw_fit",
 }
 

@@ -1,0 +1,75 @@
+"""`lotka recapture`"""
+
+from typing import Annotated, Any
+
+import typer
+
+import lotka
+from lotka._errors import InputError
+from lotka.cli._options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    LevelOption,
+    OutputOption,
+    PlotOption,
+    SheetOption,
+    WhereOption,
+    count_option,
+    given,
+    numbers,
+)
+from lotka.cli._output import Output, note_assumptions
+
+_METHODS = (
+    "petersen, bailey, chapman, schnabel, schumacher, m0, mt, mb, jackknife, chao, triple-catch, jolly-seber, cjs"
+)
+_Variation = Annotated[str | None, typer.Option(metavar="constant|time", help="For cjs.  [default: constant]")]
+
+
+def recapture(
+    source: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Histories, catches, a log or a .inp.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"{_METHODS}. The default suits the data.")] = None,
+    marked: Annotated[int | None, count_option("The animals marked in a first sample.")] = None,
+    caught: Annotated[int | None, count_option("The animals in a second sample.")] = None,
+    recaptured: Annotated[int | None, count_option("The marked ones among those.")] = None,
+    corrected: Annotated[bool, typer.Option("--corrected", help="Correct the bias in small samples.")] = False,
+    compare: Annotated[bool, typer.Option("--compare", help="Show all methods for a closed population.")] = False,
+    survival: _Variation = None,
+    capture: _Variation = None,
+    times: Annotated[str | None, typer.Option(metavar="T1,T2,...", help="For cjs and triple-catch.")] = None,
+    group: Annotated[int | None, typer.Option(metavar="N", help="One group of a .inp file, from 1.")] = None,
+    where: WhereOption = None,
+    level: LevelOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """A population's size or survival, from marks and recaptures."""
+    out = Output(as_json, output, plot)
+    shared = given(
+        where=where, group=group, level=level, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet
+    )
+    own = given(method=method, marked=marked, caught=caught, recaptured=recaptured, corrected=corrected or None)
+    own |= given(survival=survival, capture=capture, times=numbers("--times", times))
+    result: Any
+    if compare:
+        if own or source is None:
+            raise InputError("--compare takes a file, and no option that belongs to one method.")
+        result = lotka.recapture.compare(source, **shared)
+        out.show(result, lambda: {"estimates": {name: _fields(each) for name, each in result.estimates.items()}})
+    else:
+        result = lotka.recapture.estimate(source, **own, **shared)
+        note_assumptions(result.assumptions)
+        out.show(result, lambda: _fields(result))
+    out.write_table(result.to_frame)
+    out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot()))
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    return {**vars(result), "quantities": {name: vars(each) for name, each in result.quantities.items()}}

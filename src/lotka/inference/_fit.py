@@ -1,0 +1,248 @@
+"""`fit`: choose the likelihood and the parameters, and search."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lotka._checks import choice, confidence, whole
+from lotka._errors import InputError, LotkaError, warn
+from lotka._wording import counted, listing, option, suggestion
+from lotka.inference import _curves
+from lotka.inference._data import Data, read_data
+from lotka.inference._exact import ExactLikelihood, obstacle
+from lotka.inference._result import Fit
+from lotka.model._load import as_model
+from lotka.model._model import Model
+from lotka.numerics._likelihood import Optimum, maximise
+from lotka.simulation._times import Reals
+from lotka.tables._table import Reading
+from lotka.tables._where import Where
+
+_MOST_PARAMETERS = 20
+_PROBES_A_START = 8
+_SETTLED = 1e-6
+
+
+def fit(
+    model: Model | str | os.PathLike[str],
+    data: Any,
+    *,
+    estimate: str | Sequence[str] | None = None,
+    method: str | None = None,
+    observe: Mapping[str, str] | None = None,
+    noise: str | None = None,
+    origin: Any = None,
+    time: str | None = None,
+    where: Where = None,
+    starts: int = 3,
+    level: float = 0.95,
+    **reading: Any,
+) -> Fit:
+    """Estimate a model's values from counts over time, by maximum likelihood. Estimates stay positive.
+
+    Args:
+        model: A `Model`, or anything that `load` takes. Its values start the search.
+        data: A file or a table, with times or dates, and columns named after species or reactions.
+        estimate: The parameters, and for "ode" also start values. The default is the parameters in the rates.
+        method: "exact" for the Markov likelihood, or "ode" for the curve with noise. The default is "exact"
+            where the model and the counts allow it.
+        observe: The column for each species, or for each reaction whose events since the row before are counted.
+        noise: For "ode": "poisson", "negative-binomial", "normal" or "lognormal".
+        origin: For "ode", the time or date in the data at which the model starts.
+        time: The column of times, if in doubt.
+        where: The rows to use.
+        starts: How many searches to make: from the model's values, and from good points around them.
+        level: The coverage of intervals and bands.
+        **reading: How to read the file: `decimal`, `date_order`, `encoding`, `sheet`.
+    """
+    model, level, starts = as_model(model), confidence(level), whole(starts, "starts", 1, 1000)
+    names = _estimated(model, estimate)
+    counts = read_data(data, model, observe, time, where, Reading.of(reading))
+    reason = obstacle(model, counts)
+    if noise is not None or origin is not None:
+        reason = f"{'noise' if noise else 'an origin'} is given"
+    if not model._index.keys().isdisjoint(names):
+        reason = "a start value is to be estimated"
+    if method is None and reason:
+        counts.notes.append(f"the method is ode because {reason}")
+    method = choice(("ode" if reason else "exact") if method is None else method, "method", ("exact", "ode"))
+    if method == "exact" and reason:
+        raise InputError(f"An exact fit is not possible: {reason}. Use {option('method')} ode.")
+    search = _Search(model, names, starts)
+    found = _exactly(search, counts) if method == "exact" else _as_a_curve(search, counts, noise, origin)
+    best, size = found.best, len(names)
+    values = np.exp(best.point)
+    widening = 1.0 if found.freedom is None else math.sqrt(found.freedom[0] / found.freedom[1])
+    problems = (*best.problems([*names, "the dispersion"][: len(values)]), *found.problems)
+    for problem in problems:
+        warn(problem)
+    estimates = dict(zip(names, values[:size].tolist(), strict=True))
+    return Fit(
+        model=found.model.with_values(estimates),
+        method=method,
+        noise=found.noise,
+        estimates=estimates,
+        standard_errors=dict(zip(names, (widening * values * best.errors)[:size].tolist(), strict=True)),
+        noise_parameters=found.noise_parameters,
+        log_likelihood=best.value,
+        aic=best.aic + 2 * len(found.noise_parameters) * (found.freedom is not None),
+        error=found.error,
+        converged=best.converged,
+        level=level,
+        assumptions=tuple(counts.notes),
+        problems=problems,
+        _optimum=best,
+        _data=found.data,
+        _origin=found.origin,
+        _freedom=found.freedom,
+    )
+
+
+def _estimated(model: Model, given: str | Sequence[str] | None) -> list[str]:
+    formulas = dict(model._values)
+    used = {name for rate in model._rates for name in rate.names if name in model.parameters}
+    while more := {name for key in used for name in formulas[key].names if name in model.parameters} - used:
+        used |= more
+    names = [key for key, formula in formulas.items() if key in used and not formula.names]
+    if given is not None:
+        names = list(dict.fromkeys(name.strip() for name in (given.split(",") if isinstance(given, str) else given)))
+    if not 1 <= len(names) <= _MOST_PARAMETERS:
+        raise InputError(f"Name 1 to {_MOST_PARAMETERS} parameters of {model.name} with {option('estimate')}.")
+    for name in names:
+        if name not in formulas:
+            hint = suggestion(name, formulas) or f" It has {listing(formulas)}."
+            raise InputError(f"{model.name} has no parameter or species '{name}' to estimate.{hint}")
+        if model._initial[name] <= 0:
+            raise InputError(f"To be estimated, '{name}' needs a positive value to start from. Give one with --set.")
+    return names
+
+
+@dataclass(frozen=True)
+class _Search:
+    model: Model
+    names: list[str]
+    starts: int
+
+    def at(self, point: Reals) -> Model:
+        return self.model.with_values(dict(zip(self.names, np.exp(point).tolist(), strict=False)))
+
+    def run(self, log_likelihood: Callable[[Model, Reals], float], extra: Sequence[float] = ()) -> Optimum:
+        """The search is over logarithms. `extra` starts those of further parameters."""
+
+        def function(point: Reals) -> float:
+            try:
+                return log_likelihood(self.at(point), point)
+            except LotkaError:
+                return -math.inf
+
+        first = np.log([*(self.model._initial[name] for name in self.names), *extra])
+        probes = first + np.random.default_rng(0).normal(0, 0.7, ((self.starts - 1) * _PROBES_A_START, len(first)))
+        with np.errstate(all="ignore"):
+            order = np.argsort([-function(probe) for probe in probes])
+        return maximise(function, [first, *probes[order[: self.starts - 1]]])
+
+
+@dataclass(frozen=True)
+class _Found:
+    best: Optimum
+    model: Model
+    data: Data
+    origin: float
+    error: float = math.nan
+    noise: str | None = None
+    noise_parameters: dict[str, float] = field(default_factory=dict)
+    freedom: tuple[int, int] | None = None
+    problems: tuple[str, ...] = ()
+
+
+def _exactly(search: _Search, data: Data) -> _Found:
+    complete = ~np.isnan(data.counts).any(axis=1)
+    if not complete.all():
+        data.notes.append(f"{counted(int((~complete).sum()), 'row')} with a missing count left out")
+    data.notes.append("the counts have no errors")
+    data = data.rows(complete)
+    model = search.model.with_values(dict(zip(data.names, data.counts[0], strict=True)))
+    search, margin, error = replace(search, model=model), 1.0, math.inf
+    likelihood = ExactLikelihood(model, data, margin)
+    likelihood.require_possible(model)
+    while error > _SETTLED:
+        best = search.run(lambda trial, _, used=likelihood: float(used.terms(trial).sum()))  # type: ignore[misc]
+        if likelihood.is_complete:
+            error = 0.0
+        else:
+            search, margin = replace(search, model=search.at(best.point), starts=1), 2 * margin
+            likelihood = ExactLikelihood(model, data, margin)
+            likelihood.require_possible(search.model)
+            error = abs(float(likelihood.terms(search.model).sum()) - best.value)
+    likelihood.require_possible(search.at(best.point), is_best=True)
+    return _Found(best, model, data, data.time[0], error)
+
+
+def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> _Found:
+    model, are_whole = search.model, not (data.counts % 1 > 0).any()
+    if noise is None:
+        noise = "poisson" if are_whole else "normal"
+        data.notes.append(f"the noise is {noise}")
+    noise = choice(noise, "noise", _curves.NOISES)
+    is_gaussian = noise in ("normal", "lognormal")
+    if not (are_whole or is_gaussian) or (noise == "lognormal" and (data.counts == 0).any()):
+        raise InputError(
+            f"{noise} noise needs {'positive' if is_gaussian else 'whole'} counts. Choose another {option('noise')}."
+        )
+    start = _origin(data, origin)
+    # No event has happened yet at the origin, so a count of events there belongs to an unknown span.
+    too_early = (data.time[:, None] == start) & [name not in model._index for name in data.names]
+    if (too_early & ~np.isnan(data.counts)).any():
+        data.notes.append("the events up to the origin are left out")
+    data = replace(data, counts=np.where(too_early, np.nan, data.counts))
+    times, known = data.time - start, ~np.isnan(data.counts)
+    freedom = int(known.sum()) - len(search.names)
+    if freedom < 1 or not known.any(axis=0).all():
+        raise InputError(
+            f"{data.name} has too few counts for {counted(len(search.names), 'parameter')}. Estimate fewer."
+        )
+    search = replace(search, model=_curves.with_counters(model, data.names))
+    _curves.curve(search.model, data.names, times)  # a fault at the model's own values is for the user to see
+
+    def log_likelihood(trial: Model, point: Reals) -> float:
+        means = _curves.curve(trial, data.names, times)
+        return (
+            _curves.log_likelihood(noise, data.counts, means, math.exp(point[-1]))
+            if np.isfinite(means).all()
+            else -math.inf
+        )
+
+    best = search.run(log_likelihood, [5.0] * (noise == "negative-binomial"))
+    means = _curves.curve(search.at(best.point), data.names, times)
+    found = _Found(best, model, data, start, noise=noise)
+    if is_gaussian:
+        sizes = dict(zip(data.names, _curves.spread(noise, data.counts, means).tolist(), strict=True))
+        return replace(found, noise_parameters=sizes, freedom=(int(known.sum()), freedom))
+    for row, column in np.argwhere((means <= 0) & (data.counts > 0))[:1]:
+        message = f"The curve of {data.names[column]} is 0 where line {data.lines[row]} has a count. Check the start."
+        found = replace(found, problems=(message,))
+    if noise == "negative-binomial":
+        return replace(found, noise_parameters={"dispersion": math.exp(best.point[-1])})
+    pearson = float(((data.counts - means) ** 2 / np.maximum(means, 1))[known].sum())
+    message = (
+        f"The counts vary {pearson / freedom:.3g} times as much as Poisson noise, so the intervals are too narrow. "
+        f"Use {option('noise')} negative-binomial."
+    )
+    return replace(found, problems=found.problems + (message,) * bool(special.chdtrc(freedom, pearson) < 1e-3))
+
+
+def _origin(data: Data, given: Any) -> float:
+    """Times that begin near 0 are the model's own. Years and dates count from the first row."""
+    first = float(data.time[0])
+    near_zero = not data.dated and 0 <= first <= np.ptp(data.time)
+    start = data.moment(given) if given is not None else 0.0 if near_zero else first
+    if start > first:
+        raise InputError(f"{option('origin')} must not be after the first row, {data.when(first)}.")
+    if given is None and first:
+        data.notes.append(f"the model starts at {data.when(start)}")
+    return start

@@ -1,0 +1,171 @@
+"""Maximum likelihood: the search, standard errors, profile intervals, and what may be wrong with an optimum.
+
+Parameters are on a scale without bounds, such as logarithms or logits, on which 1 is a large step.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+from scipy.optimize import brentq, minimize
+
+from lotka._wording import listing
+
+Reals = NDArray[np.float64]
+LogLikelihood = Callable[[Reals], float]
+_FAR = 12.0  # a parameter that can move this far has reached its boundary
+_FLAT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`boundary` is -1 or 1 for a parameter that runs off that way. `rank` counts what the data determine."""
+
+    function: LogLikelihood
+    point: Reals
+    value: float
+    covariance: Reals
+    boundary: NDArray[np.int64]
+    unidentified: NDArray[np.bool_]
+    rank: int
+    converged: bool
+
+    @property
+    def errors(self) -> Reals:
+        return np.where(self.unidentified | (self.boundary != 0), np.nan, np.sqrt(np.diag(self.covariance)))
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.rank - 2 * self.value
+
+    def problems(self, names: Sequence[str]) -> list[str]:
+        found = [] if self.converged else ["The search did not converge, so the estimates may not be the best."]
+        for flags, what in (
+            (self.boundary != 0, "The optimum is on a boundary for {}, with no standard error."),
+            (self.unidentified, "The data cannot identify {}: other values fit as well."),
+        ):
+            if flags.any():
+                found.append(what.format(listing(np.array(names)[flags])))
+        return found
+
+    def interval(self, k: int, level: float, deviance: float | None = None) -> tuple[float, float]:
+        """The profile interval of parameter k. `deviance` replaces the chi-square quantile."""
+        if self.unidentified[k]:
+            return -math.inf, math.inf
+        root = math.sqrt(special.chdtri(1, 1 - level) if deviance is None else deviance)
+        return self._end(k, -1, root), self._end(k, 1, root)
+
+    def _end(self, k: int, side: int, root: float) -> float:
+        if self.boundary[k] == side:
+            return side * math.inf
+        regular = np.isfinite(self.errors[k]) and self.errors[k] > 0
+        slope = self.covariance[k] / self.covariance[k, k] if regular else np.eye(len(self.point))[k]
+        seen, points = {0.0: -root}, {0.0: self.point}
+
+        def excess(distance: float) -> float:
+            if distance not in seen:
+                near = min(points, key=lambda known: abs(known - distance))
+                starts = [points[near] + side * (distance - near) * way for way in (slope, np.eye(len(slope))[k])]
+                points[distance], value = _profile(self.function, max(starts, key=self.function), k, self.covariance)
+                seen[distance] = math.sqrt(min(max(2 * (self.value - value), 0.0), 1e4)) - root
+            return seen[distance]
+
+        inner, outer = 0.0, min(root * self.errors[k], 1.0) if regular else 1.0
+        while excess(outer) < 0:
+            if outer > _FAR * (1 if regular else 3):
+                return side * math.inf
+            inner, outer = outer, outer * (1.3 if excess(outer) > -0.2 * root else 2)
+        return float(self.point[k] + side * brentq(excess, inner, outer, xtol=min(1e-3 * outer, 1e-3)))
+
+
+def maximise(log_likelihood: LogLikelihood, starts: Sequence[ArrayLike]) -> Optimum:
+    """The function may be NaN or -inf where parameters are impossible, but not at all the starts."""
+    origin = np.asarray(starts[0], dtype=float)
+
+    def function(point: Reals) -> float:
+        with np.errstate(all="ignore"):
+            value = float(log_likelihood(np.clip(point, origin - 2 * _FAR, origin + 2 * _FAR)))
+        return value if math.isfinite(value) else -math.inf
+
+    unit = np.eye(len(origin))
+    point, value = max((_climb(function, np.asarray(start, float), unit) for start in starts), key=lambda r: r[1])
+    for _ in range(3):
+        # A logarithm that has run far off has no slope left to bring it back, so look along the way.
+        ways = [point + shift * axis for axis in unit for shift in (-_FAR, -3, 3, _FAR)]
+        values = np.array([function(way) for way in ways])
+        if values.max() <= value + _FLAT:
+            break
+        point, value = _climb(function, ways[int(values.argmax())], unit)
+    flat = values.reshape(-1, 4)[:, [0, 3]] > value - 10 * _FLAT
+    lost = (values.reshape(-1, 4) > value - 10 * _FLAT).all(axis=1) & (np.abs(point - origin) < _FAR / 2)
+    outwards = np.where(flat.all(axis=1), np.sign(point - origin), flat[:, 1].astype(int) - flat[:, 0])
+    boundary = np.where(lost, 0, outwards).astype(np.int64)
+    free = np.flatnonzero((boundary == 0) & ~lost)
+    if function(beyond := point + _FAR * boundary) >= value:
+        point = np.clip(beyond, origin - 2 * _FAR, origin + 2 * _FAR)
+    point, curvature, converged = _polish(function, point, free)
+    covariance, ridges = np.zeros_like(unit), 0
+    if free.size:
+        scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-300))
+        sizes, axes = np.linalg.eigh(curvature * np.outer(scale, scale))
+        for weak in np.flatnonzero(sizes < 1e-3):
+            if _is_ridge(function, point, free, axes[:, weak] * scale):
+                lost[free[np.abs(axes[:, weak]) > 0.03]], sizes[weak], ridges = True, math.inf, ridges + 1
+        converged &= bool((sizes > 0).all())
+        covariance[np.ix_(free, free)] = (axes / np.abs(sizes)) @ axes.T * np.outer(scale, scale)
+    rank = len(free) - ridges + int(np.count_nonzero(boundary))
+    return Optimum(function, point, function(point), covariance, boundary, lost, rank, converged)
+
+
+def _climb(function: LogLikelihood, start: Reals, axes: Reals, slope: float = 1e-3) -> tuple[Reals, float]:
+    """Maximise over `start` plus any mixture of the rows of `axes`."""
+    first = function(start)
+    if not len(axes) or first == -math.inf:
+        return start, first
+
+    def cost(steps: Reals) -> float:
+        return min(first - function(start + steps @ axes), 1e3 + abs(first))
+
+    found = minimize(cost, np.zeros(len(axes)), method="BFGS", options={"gtol": slope, "eps": 1e-6, "maxiter": 200})
+    return start + found.x @ axes, first - float(found.fun)
+
+
+def _profile(function: LogLikelihood, start: Reals, k: int, covariance: Reals) -> tuple[Reals, float]:
+    """Maximise over all but parameter k, along axes on which the likelihood is about round."""
+    others = np.delete(np.arange(len(start)), k)
+    given = covariance - np.outer(covariance[k], covariance[k]) / (covariance[k, k] or 1.0)
+    sizes, axes = np.linalg.eigh(given[np.ix_(others, others)])
+    lengths = np.where(sizes > 1e-14, np.sqrt(np.clip(sizes, 0, 1)), 1.0)
+    return _climb(function, start, (axes * lengths).T @ np.eye(len(start))[others], 1e-2)
+
+
+def _is_ridge(function: LogLikelihood, point: Reals, free: NDArray[np.intp], direction: Reals) -> bool:
+    k, way = int(np.abs(direction).argmax()), np.zeros(len(point))
+    way[free] = 0.2 * direction / abs(direction[k])
+    others, value = np.eye(len(point))[np.delete(free, k)], function(point)
+    return any(_climb(function, point + side * way, others, 1e-4)[1] > value - _FLAT for side in (-1, 1))
+
+
+def _polish(function: LogLikelihood, point: Reals, free: NDArray[np.intp]) -> tuple[Reals, Reals, bool]:
+    """Newton's steps in the free parameters. Returns the point, minus the Hessian, and whether it is level."""
+    steps, curvature, gain = np.full(len(free), 1e-3), np.zeros((len(free),) * 2), 0.0
+    for attempt in range(12 if free.size else 0):
+        value, shifts = function(point), np.eye(len(point))[free] * steps[:, None]
+        up, down = (np.array([function(point + side * shift) for shift in shifts]) for side in (1, -1))
+        bends = 2 * value - up - down
+        for i, j in zip(*np.triu_indices(len(free), 1), strict=True):
+            both = 2 * value - function(point + shifts[i] + shifts[j]) - function(point - shifts[i] - shifts[j])
+            curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
+        np.fill_diagonal(curvature, bends)
+        if not np.isfinite(curvature).all():
+            return point, 1e-300 * np.eye(len(free)), False
+        move = np.linalg.pinv(curvature, 1e-6, hermitian=True) @ (up - down) / 2
+        gain, curvature = abs(float(move @ (up - down))) / 4, curvature / np.outer(steps, steps)
+        point = max((point + share * move @ shifts for share in (0, 1, 0.3)), key=function)
+        if attempt and function(point) - value < 1e-9:
+            break
+        steps = np.clip(0.01 * steps / np.sqrt(np.maximum(np.abs(bends), 1e-12)), 1e-7, 0.02)
+    return point, curvature, gain < 10 * _FLAT

@@ -1,0 +1,150 @@
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import lotka
+
+DEATH = lotka.parse("death: X -> ; d*X\nX = 1000; d = 0.5")
+SIS = lotka.parse("S + I -> 2 I; b*S*I\nI -> S; g*I\nS = 45; I = 15; b = 0.03; g = 1")
+TIMES = np.array([0, 0.5, 1, 2, 2.5, 4, 5])
+
+
+def test_pure_death_has_a_binomial_estimate_error_and_interval():
+    found = lotka.fit(DEATH, {"time": [0, 2], "count": [100, 40]})
+    assert found.estimates["d"] == pytest.approx(-math.log(0.4) / 2, rel=1e-5)
+    assert found.standard_errors["d"] == pytest.approx(math.sqrt(0.6 / 40) / 2, rel=1e-4)
+    drops = found.log_likelihood - stats.binom.logpmf(40, 100, np.exp(-2 * np.array(found.intervals["d"])))
+    assert drops == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=1e-2)
+    assert found.aic == pytest.approx(2 - 2 * stats.binom.logpmf(40, 100, 0.4))
+    assert found.model.start["X"] == 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_exact_likelihood_is_that_of_the_whole_generator(seed):
+    runs = lotka.simulate(SIS, times=TIMES, runs=1, seed=seed)
+    states = list(zip(runs["S"][0].astype(int), runs["I"][0].astype(int), strict=True))
+    with warnings.catch_warnings(action="ignore"):
+        found = lotka.fit(SIS, pd.DataFrame(states, columns=["S", "I"]).assign(time=TIMES), starts=1)
+    chain = lotka.markov.Chain.from_model(found.model)
+    places = [chain.states.index(state) for state in states]
+    chances = [chain.transition(gap)[places[k], places[k + 1]] for k, gap in enumerate(np.diff(TIMES))]
+    assert found.log_likelihood == pytest.approx(np.log(chances).sum(), abs=2e-6)
+
+
+def test_a_long_series_gives_its_rates():
+    times = np.arange(0, 100, 0.05)
+    model = lotka.parse("X -> 2 X; b*X\nX -> ; d*X\nX = 200; b = 0.5; d = 0.5")
+    counts = lotka.simulate(model, times=times, runs=1, seed=3)["X"][0]
+    found = lotka.fit(model.with_values(b=2, d=0.1), {"time": times, "X": counts}, starts=1)
+    assert all(abs(found.estimates[key] - 0.5) < 3 * found.standard_errors[key] for key in "bd")
+
+
+@pytest.mark.parametrize("noise", ["poisson", "negative-binomial", "normal", "lognormal"])
+def test_each_noise_against_scipy(noise):
+    counts = np.array([1000, 700, np.nan, 420, 240, 170, 60])
+    with warnings.catch_warnings(action="ignore"):
+        found = lotka.fit(DEATH, {"t": TIMES, "X": counts}, estimate="d,X", noise=noise)
+
+    def cost(point):
+        rate, start, size = np.exp(point)
+        mean = start * np.exp(-rate * TIMES)
+        logs = {
+            "poisson": lambda: stats.poisson.logpmf(counts, mean),
+            "negative-binomial": lambda: stats.nbinom.logpmf(counts, size, size / (size + mean)),
+            "normal": lambda: stats.norm.logpdf(counts, mean, size),
+            "lognormal": lambda: stats.lognorm.logpdf(counts, size, scale=mean),
+        }
+        return -np.nansum(logs[noise]())
+
+    best = optimize.minimize(cost, [-1, 7, 2], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-10})
+    assert [*found.estimates.values()] == pytest.approx(np.exp(best.x[:2]), rel=1e-4)
+    assert found.log_likelihood == pytest.approx(-best.fun, abs=1e-6)
+    assert any("Poisson" in problem for problem in found.problems) == (noise == "poisson")
+
+
+def test_lognormal_noise_gives_the_intervals_of_linear_regression():
+    counts = np.array([1000, 700, 650, 420, 240, 170, 60])
+    found, line = (
+        lotka.fit(DEATH, {"t": TIMES, "X": counts}, estimate="d,X", noise="lognormal"),
+        stats.linregress(TIMES, np.log(counts)),
+    )
+    assert found.standard_errors["d"] == pytest.approx(line.stderr, rel=1e-3)
+    assert found.intervals["d"] == pytest.approx(-line.slope + stats.t.ppf([0.025, 0.975], 5) * line.stderr, rel=1e-3)
+
+
+def test_incidence_on_dates_with_an_event():
+    model = lotka.parse("death: X -> ; d*X\nX = 1e7; d = 0.5\nat (time > 2): X = X/2")
+    deaths = np.rint(-np.diff(1e7 * np.exp(-0.3 * np.arange(6))) * [1, 1, 0.5, 0.5, 0.5])
+    data = {"date": pd.date_range("2020-03-01", periods=5), "died": deaths}
+    found = lotka.fit(model, data, observe={"death": "died"}, origin="2020-02-29", starts=1)
+    assert found.estimates["d"] == pytest.approx(0.3, rel=1e-5)
+
+
+def test_a_boundary_and_a_ridge_are_reported():
+    with pytest.warns(lotka.LotkaWarning, match="boundary for b"):
+        found = lotka.fit("birth_death", [100, 60, 36, 22, 13, 8])
+    assert found.intervals["b"][0] == 0 < found.intervals["b"][1] < 1
+    assert math.isnan(found.standard_errors["b"])
+    with pytest.warns(lotka.LotkaWarning, match="cannot identify a, b"):
+        found = lotka.fit(lotka.parse("X -> ; a*b*X\nX = 1; a = 1; b = 1"), [100, 60, 36])
+    assert found.estimates["a"] * found.estimates["b"] == pytest.approx(-math.log(0.6), rel=1e-4)
+
+
+def test_a_forecast_carries_the_uncertainty_of_the_estimate():
+    found = lotka.fit(DEATH, {"time": [0, 0.1], "X": [10_000, 9_900]})
+    ahead = found.forecast(5, seed=1)
+    # The rate is known to 10%, which outweighs the chance in the deaths: its own band is only ±1.6%.
+    rates = found.estimates["d"] * np.exp(np.array([1.96, -1.96]) * 0.1)
+    assert [ahead.lower["X"][-1], ahead.upper["X"][-1]] == pytest.approx(9_900 * np.exp(-5 * rates), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "options", "message"),
+    [
+        (DEATH, [10, 8, 9], {}, "line 3.*X = 8 to X = 9"),
+        (SIS, {"t": [0, 1], "S": [5, 5], "I": [5, 6]}, {}, "line 2.*cannot go"),
+        (SIS, {"t": [0, 1], "I": [5, 6]}, {"method": "exact"}, "no counts of S"),
+        (SIS, {"t": [0, 1], "ill": [5, 6]}, {}, "observe"),
+        (DEATH, [10, 8], {"estimate": "dd"}, "Did you mean 'd'"),
+        (DEATH, [10, -8], {}, "between 0 and"),
+        (DEATH, {"t": [0, 1, 1], "X": [9, 8, 7]}, {}, "twice"),
+        (DEATH, [10, 8, 0], {"noise": "lognormal"}, "positive counts"),
+        (DEATH, [10, 8, 5], {"origin": 1}, "first row"),
+    ],
+)
+def test_refusals(model, data, options, message):
+    with pytest.raises(lotka.InputError, match=message):
+        lotka.fit(model, data, **options)
+
+
+def test_command(cli):
+    pd.DataFrame({"year": range(2000, 2008), "birds": [10, 14, 12, 17, 16, 23, 21, 30]}).to_csv("c.csv", index=False)
+    arguments = ("--forecast", 3, "--seed", 1, "--save-model", "m.ant", "-o", "o.csv", "--plot", "a.png", "--json")
+    fields = cli("fit", "birth_death", "c.csv", *arguments).json
+    # With even gaps, the growth rate's estimate is the logarithm of a ratio of sums (Keiding 1975).
+    assert fields["estimates"]["b"] - fields["estimates"]["d"] == pytest.approx(math.log(133 / 113), rel=1e-4)
+    assert dict(lotka.load("m.ant").parameters) == pytest.approx(fields["estimates"])
+    assert fields["forecast"]["time"] == pd.read_csv("o.csv")["time"].tolist() == [2007, 2008, 2009, 2010]
+    assert "poisson" in cli("fit", "birth_death", "c.csv", "--method", "ode", "--estimate", "b", "--plot", "b.png").out
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("method", ["exact", "ode"])
+def test_intervals_cover(method):
+    model, times, studies = lotka.load("birth_death").with_values(X=50), np.arange(20.0), 500
+    series = lotka.simulate(model, times=times, runs=studies, seed=1)["X"]
+    if method == "ode":
+        series = np.random.default_rng(1).poisson(50 * np.exp(0.1 * times), (studies, 20))
+    with warnings.catch_warnings(action="ignore"):
+        names = "b,d" if method == "exact" else "b,X"
+        ends = [
+            lotka.fit(model, {"t": times, "X": each}, method=method, estimate=names, starts=1).intervals["b"]
+            for each in series
+        ]
+    share = np.mean([low <= 0.55 <= high for low, high in ends])
+    print(f"{method} covers {share:.3f}")
+    assert abs(share - 0.95) < 3.3 * math.sqrt(0.95 * 0.05 / studies)
