@@ -148,3 +148,9 @@ def test_intervals_cover(method):
     share = np.mean([low <= 0.55 <= high for low, high in ends])
     print(f"{method} covers {share:.3f}")
     assert abs(share - 0.95) < 3.3 * math.sqrt(0.95 * 0.05 / studies)
+
+
+@pytest.mark.parametrize("digits", [3, 15])
+def test_counts_that_lie_on_the_curve(digits):
+    counts = np.round(10 * np.exp(0.3 * np.arange(6)), digits)
+    assert lotka.fit("birth_death", counts, estimate="b,X").estimates == pytest.approx({"b": 0.75, "X": 10}, rel=1e-4)

@@ -132,3 +132,8 @@ def test_labels_that_differ_only_in_letter_case(tmp_path):
 
 def test_steps_beyond_the_whole_floats():
     assert Chain([[0, 1], [1, 0]]).transition(2**53 + 1).tolist() == [[0, 1], [1, 0]]
+
+
+def test_labels_in_the_last_column_beside_remarks(tmp_path):
+    (tmp_path / "m.csv").write_text("sun,rain,remark,from\n0.5,0.5,guessed,rain\n0.9,0.1,counted,sun")
+    assert Chain(tmp_path / "m.csv").transition(1).tolist() == [[0.9, 0.1], [0.5, 0.5]]

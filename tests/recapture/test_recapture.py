@@ -194,3 +194,8 @@ def test_command(cli):
     assert fields["estimate"][0] is None
     assert fields["estimate"][1] == pytest.approx(pd.read_csv("o.csv")["estimate"][1])
     assert "jackknife" in cli("recapture", "h.csv", "--compare", "--plot", "c.png").out
+
+
+def test_tags_that_are_spelled_almost_alike_warn():
+    with pytest.warns(lotka.LotkaWarning, match="A1, a1 count as different"):
+        estimate({"tag": ["A1", "B2", "a1", "B2"], "occasion": [1, 1, 2, 2]})

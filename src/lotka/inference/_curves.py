@@ -65,7 +65,8 @@ def log_likelihood(noise: str, counts: Reals, means: Reals, dispersion: float) -
     """Normal and lognormal noise have their best standard deviation in each column."""
     known = ~np.isnan(counts)
     if noise in ("normal", "lognormal"):
-        variances = np.maximum(spread(noise, counts, means) ** 2, 1e-300)
+        least = 1e-6 * (1.0 if noise == "lognormal" else np.nanmax(counts, axis=0))  # keeps exact data finite
+        variances = spread(noise, counts, means) ** 2 + least**2 + 1e-300
         jacobian = np.log(counts[known]).sum() if noise == "lognormal" else 0.0
         return float(-known.sum(axis=0) @ (np.log(2 * math.pi * variances) + 1) / 2 - jacobian)
     y, mean, k = counts[known], np.maximum(means[known], 1e-100), min(dispersion, 1e8)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lotka._checks import finite
 from lotka._errors import InputError
-from lotka._wording import listing, option, suggestion
+from lotka._wording import counted, listing, option, suggestion
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
 from lotka.tables._counts import time_column
@@ -73,6 +73,8 @@ def read_data(
     order = np.flatnonzero(used)[np.argsort(times[used], kind="stable")]
     for row in order[1:][np.diff(times[order]) == 0]:
         table.fail(int(row), f"this time stands twice. Remove a row, or choose one series with {option('where')}.")
+    if not used.all():
+        table.note(f"{counted(int((~used).sum()), 'row')} without a count left out")
     if len(order) < 2:
         raise InputError(f"{table.name} needs counts at two times or more.")
     return Data(table.name, tuple(columns), times, counts, table.lines, bool(dated), table.notes).rows(order)

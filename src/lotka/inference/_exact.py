@@ -20,7 +20,7 @@ from lotka.model._model import Model
 from lotka.simulation._times import Reals
 
 MOST_STATES = 300_000
-_MOST_TERMS = 5_000_000
+_MOST_TERMS = 2_000_000
 _MOST_WORK = 1e8  # states × steps, for one transition
 
 
@@ -132,7 +132,7 @@ class ExactLikelihood:
             )
         if np.isnan(terms).any():
             raise SimulationError(
-                f"At the values of {model.name}, a rate is negative or not finite near the counts, or too fast for "
-                "the gaps between them. Start nearer with --set, bound rates with max(0, ...), or use "
-                f"{option('method')} ode."
+                f"At the values of {model.name}, too many events lie between the rows for an exact fit, or a rate is "
+                f"invalid near the counts. Use {option('method')} ode, start nearer with --set, or keep the rates "
+                "from turning negative with max(0, ...)."
             )

@@ -92,6 +92,7 @@ def maximise(log_likelihood: LogLikelihood, starts: Sequence[ArrayLike]) -> Opti
 
     unit = np.eye(len(origin))
     point, value = max((_climb(function, np.asarray(start, float), unit) for start in starts), key=lambda r: r[1])
+    point, value = _climb(function, point, unit, 1e-2, thorough=True)
     for _ in range(3):
         # A logarithm that has run far off has no slope left to bring it back, so look along the way.
         ways = [point + shift * axis for axis in unit for shift in (-_FAR, -3, 3, _FAR)]
@@ -120,7 +121,9 @@ def maximise(log_likelihood: LogLikelihood, starts: Sequence[ArrayLike]) -> Opti
     return Optimum(function, point, function(point), covariance, boundary, lost, rank, converged)
 
 
-def _climb(function: LogLikelihood, start: Reals, axes: Reals, slope: float = 1e-3) -> tuple[Reals, float]:
+def _climb(
+    function: LogLikelihood, start: Reals, axes: Reals, slope: float = 1e-3, thorough: bool = False
+) -> tuple[Reals, float]:
     """Maximise over `start` plus any mixture of the rows of `axes`."""
     first = function(start)
     if not len(axes) or first == -math.inf:
@@ -130,6 +133,10 @@ def _climb(function: LogLikelihood, start: Reals, axes: Reals, slope: float = 1e
         return min(first - function(start + steps @ axes), 1e3 + abs(first))
 
     found = minimize(cost, np.zeros(len(axes)), method="BFGS", options={"gtol": slope, "eps": 1e-6, "maxiter": 200})
+    if thorough and not found.success:  # the line search fails on a sharp peak, as with nearly exact data
+        simplex = found.x + 0.05 * np.vstack([0 * found.x, np.eye(len(axes))])
+        options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-5}
+        found = minimize(cost, found.x, method="Nelder-Mead", options=options)
     return start + found.x @ axes, first - float(found.fun)
 
 

@@ -1,6 +1,7 @@
 """Closed populations that are sampled several times (Otis et al. 1978)."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -86,6 +87,8 @@ def chao(study: Study, level: float, corrected: bool) -> Estimate:
     else:
         raise InputError(f"No animal was caught exactly twice, so chao is unbounded. Add {option('corrected')}.")
     size = above(study.seen, study.seen + unseen, math.sqrt(variance), level)
+    # The formula is for many occasions. With t of them, only (t - 1)/t of the unseen are a sure lower bound.
+    size = replace(size, lower=size.lower - (size.lower - study.seen) / len(study.caught))
     assumptions = (CLOSED, _DIFFERING, "the estimate is a lower bound if those chances differ much")
     return Estimate("chao", {"size": size}, level, "lognormal", assumptions)
 
@@ -108,7 +111,8 @@ def jackknife(study: Study, level: float) -> Estimate:
         return above(seen, size, math.sqrt(max(float(weights**2 @ f) - size, 0)), level)
 
     quantities = {"size": quantity(chosen)} | {f"order_{k}": quantity(w) for k, w in enumerate(weights, start=1)}
-    return Estimate("jackknife", quantities, level, "lognormal", (CLOSED, _DIFFERING))
+    assumptions = (CLOSED, _DIFFERING, "the estimate has no bias, which often fails: compare chao")
+    return Estimate("jackknife", quantities, level, "lognormal", assumptions)
 
 
 def _jackknife_weights(occasions: int, order: int) -> list[float]:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lotka._checks import whole
-from lotka._errors import InputError
+from lotka._errors import InputError, warn
 from lotka._files import decode
-from lotka._wording import counted, option
+from lotka._wording import counted, listing, option
 from lotka.numerics._likelihood import Reals
 from lotka.recapture._study import MOST_OCCASIONS, Study, from_histories, two_samples, whole_counts
 from lotka.tables._cells import file_bytes
@@ -167,6 +167,8 @@ def _from_columns(table: Table) -> Study | None:
     header = int(not any(table.headings) and bool((np.diff(cells[0]) > 0).all()) and cells[0, -1] > 1)  # such as years
     for row in np.flatnonzero(~np.isin(cells[header:], (0, 1)).all(axis=1)):
         table.fail(int(row) + header, "each occasion must be 0 or 1. Correct it.")
+    if any(np.isnan(table.numbers(column)).any() for column in columns):
+        table.note("an empty or missing cell means not caught")
     if len(columns) + len(other) < len(table.headings):
         table.note(f"the occasions are {table.labels(columns)}")
     return from_histories(cells[header:] == 1, numbers[header:])
@@ -179,6 +181,8 @@ def _from_log(table: Table) -> Study | None:
     for row in np.flatnonzero(table.texts(animal[0]) == ""):
         table.fail(int(row), f"{table.label(animal[0])} is missing. Fill it in, or remove the row.")
     rows, names = pd.factorize(table.texts(animal[0]))
+    if (alike := pd.Series([key(name) for name in names]).duplicated(keep=False).to_numpy()).any():
+        warn(f"{table.name}: {listing(names[alike])} count as different animals. If some are one, spell them alike.")
     times, occasions = np.unique(_moments(table, clock[0]), return_inverse=True)
     if len(times) > MOST_OCCASIONS:
         raise InputError(f"{table.name} has {len(times):,} occasions, and the limit is {MOST_OCCASIONS}. Pool some.")

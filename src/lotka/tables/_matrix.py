@@ -90,14 +90,20 @@ def _from_square(table: Table) -> tuple[Any, list[str] | None]:
     labelled = width > 1 and bool(table.kinds[0] == TEXT or (width == len(table) + 1 and any(headings)))
     if any(headings) and not headings[-1] and labelled:  # R writes no heading above the row names
         headings = ["", *headings[:-1]]
-    columns = range(int(labelled), width)
+    columns, beside = list(range(int(labelled), width)), 0
+    if (words := table.of_kind(TEXT)) and headings is table.headings and width - len(words) == len(table):
+        # The labels may stand in any column, and remarks beside them.
+        columns, labelled = [column for column in range(width) if column not in words], True
+        beside = max(words, key=lambda column: len(set(map(key, table.texts(column))) & set(map(key, headings))))
+        if len(words) > 1:
+            table.note(f"{table.labels(column for column in words if column != beside)} left out")
     entries = np.column_stack([table.numbers(column) for column in columns])
     blank = np.column_stack([np.isin(table.texts(column), ("", "-", "\u2013")) for column in columns])
     if blank.any():
         table.note("empty cells and dashes are 0")
         entries[blank] = 0
-    across = headings[labelled:] if all(headings[labelled:]) else None
-    down = [str(text) for text in table.texts(0)] if labelled else None
+    across = [headings[column] for column in columns] if all(headings[column] for column in columns) else None
+    down = [str(text) for text in table.texts(beside)] if labelled else None
     if across and down and len(across) == len(down):
         spelled = key if len(set(map(key, down))) == len(down) else str  # AA, Aa and aa differ
         row_keys, column_keys = [spelled(label) for label in down], [spelled(label) for label in across]
