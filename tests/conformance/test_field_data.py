@@ -131,7 +131,7 @@ def test_birds(folder, expected, name, key, birth, values):
 @pytest.mark.parametrize("key", [pytest.param(k, marks=[pytest.mark.verify] * (k != "Ricker")) for k in DENSITY])
 def test_density_dependence(folder, expected, name, key):
     found, theirs = lotka.fit(one_species(*DENSITY[key]), folder / name, starts=1), expected[name]["published"][key]
-    higher = found.log_likelihood > math.log(theirs["likelihood"]) + 1e-4
+    higher = found.log_likelihood > math.log(theirs["likelihood"]) + 1e-5  # it is given to six digits
     assert higher or [*found.estimates.values()] == close(theirs["estimate"], 0, abs=5e-4)
 
 

@@ -58,14 +58,9 @@ def read_data(
     clock = time_column(table, None) if time is None else table.column(time)
     columns = _matched(table, model, observe, clock)
     dated = clock is not None and table.kinds[clock] == DATE
-    if clock is None:
-        table.note("the rows are one unit of time apart")
-        times = np.arange(len(table), dtype=float)
-    elif dated:
-        table.note("the unit of time is a day")
-        times = np.where(np.isnat(dates := table.dates(clock)), np.nan, dates.astype(np.int64))
-    else:
-        times = table.numbers(clock)
+    if clock is None or dated:
+        table.note("the unit of time is a day" if dated else "the rows are one unit of time apart")
+    times = np.arange(len(table), dtype=float) if clock is None else table.moments(clock)
     counts = np.column_stack([table.numbers(column, whole=True) for column in columns.values()])
     used = ~np.isnan(counts).all(axis=1)
     for row in np.flatnonzero(used & (((counts < 0) | (counts > 1e15)).any(axis=1) | ~(np.abs(times) < 1e15))):

@@ -12,10 +12,9 @@ from lotka._errors import InputError, SimulationError
 from lotka._wording import listing, option
 from lotka.inference import _loops
 from lotka.inference._data import Data
-from lotka.markov._beyond import changes_with_time
+from lotka.markov._beyond import changes_with_time, is_branching
 from lotka.markov._linear import Transitions
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import factors
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
 
@@ -72,11 +71,8 @@ class ExactLikelihood:
         self.able = np.asarray((distinct[:, None] >= self.needs).all(axis=2) & self.moves.any(axis=1))
 
     def _is_linear(self, model: Model) -> bool:
-        for above, below in map(factors, model._rates):
-            varying = [f for f in above + below if not f.names.isdisjoint(model._index)]
-            if len(varying) != 1 or varying[0].op != "name" or varying[0] in below:
-                return False
-        return bool(self.moves.shape[1] == 1 and np.abs(self.moves).max() == 1 and self.needs.max() <= 1)
+        per_head = is_branching(model) and not any(rate.names.isdisjoint(model._index) for rate in model._rates)
+        return bool(per_head and self.moves.shape[1] == 1 and np.abs(self.moves).max() == 1 and self.needs.max() <= 1)
 
     def _explore(self, start: Any, end: Any, margin: float) -> list[tuple[int, ...]]:
         # A species that only rises or only falls cannot leave the span between its two counts and come back.

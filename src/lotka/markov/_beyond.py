@@ -70,7 +70,7 @@ def _beyond(space: StateSpace, truncation: Truncation) -> Beyond:
         return Beyond(returns=True)
     if not _is_line(space) or len(leaving) > 1:
         far = leaving * np.where(leaving > space.caps, 1e9, 1.0)
-        escapes = _is_branching(space.model) and _condition_stays(space, leaving, far)
+        escapes = is_branching(space.model) and _condition_stays(space, leaving, far)
         return Beyond(escapes=escapes, grows=escapes and _is_supercritical(space, truncation))
     up = int((space.moves @ (leaving[0] - space.start)).argmax())
     move = space.moves[up]
@@ -94,7 +94,7 @@ def _beyond(space: StateSpace, truncation: Truncation) -> Beyond:
     return Beyond(returns, escapes, escapes, tail)
 
 
-def _is_branching(model: Model) -> bool:
+def is_branching(model: Model) -> bool:
     """Whether individuals act alone, so that a population too large to die out by luck never will."""
     for above, below in map(factors, model._rates):
         varying = [f for f in above + below if not f.names.isdisjoint(model._index)]

@@ -123,8 +123,7 @@ def _by_occasion(table: Table, prefix: str, order: Any, recaptured: Reals) -> Re
 
 
 def _moments(table: Table, column: int) -> Reals:
-    dates = table.dates(column) if table.kinds[column] == DATE else None
-    moments = table.numbers(column) if dates is None else np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+    moments = table.moments(column)
     for row in np.flatnonzero(np.isnan(moments)):
         table.fail(int(row), f"{table.label(column)} is missing. Fill it in, or remove the row.")
     return moments

@@ -76,5 +76,4 @@ def _times(table: Table, column: int | None) -> NDArray[np.float64]:
     if table.kinds[column] != DATE:
         return table.numbers(column)
     table.note("times are in years")
-    dates = table.dates(column)
-    return np.where(np.isnat(dates), np.nan, 1970 + dates.astype(np.int64) / _DAYS_IN_A_YEAR)
+    return 1970 + table.moments(column) / _DAYS_IN_A_YEAR

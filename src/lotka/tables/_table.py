@@ -205,6 +205,13 @@ class Table:
         self._refuse_unread(column, np.isnat(days), "a date")
         return days[codes]
 
+    def moments(self, column: int) -> NDArray[np.float64]:
+        """Numbers as they are, and dates as days since 1970. NaN where missing."""
+        if self.kinds[column] != DATE:
+            return self.numbers(column)
+        dates = self.dates(column)
+        return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+
     def as_dates(self, texts: list[str], column: int | None = None) -> Days:
         """Read the texts of a column, or the headings, in the one order that suits them all."""
         readings = {order: np.array([read_date(text, order) for text in texts], "datetime64[D]") for order in _ORDERS}
