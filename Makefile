@@ -7,7 +7,7 @@ demo: .venv/.core
 	$(BIN)/lotka simulate boarding_school --until 20 --runs 10000 --seed 1 --species I --plot demo.png
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

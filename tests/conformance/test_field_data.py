@@ -121,7 +121,10 @@ def test_dipper(folder, expected):
     ],
 )
 def test_birds(folder, expected, name, key, birth, values):
-    found, theirs = lotka.fit(one_species(birth, "nu*X", values), folder / name), expected[name]["computed"][key]
+    found, theirs = (
+        lotka.fit(one_species(birth, "nu*X", values), folder / name, starts=1),
+        expected[name]["computed"][key],
+    )
     assert [*found.estimates.values()] == close(theirs["estimate"], 5e-4)
     assert [*found.standard_errors.values()] == close(theirs["se"], 2e-3)
     assert found.log_likelihood == pytest.approx(theirs["log_likelihood"], abs=1e-5)

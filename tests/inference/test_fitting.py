@@ -154,3 +154,28 @@ def test_intervals_cover(method):
 def test_counts_that_lie_on_the_curve(digits):
     counts = np.round(10 * np.exp(0.3 * np.arange(6)), digits)
     assert lotka.fit("birth_death", counts, estimate="b,X").estimates == pytest.approx({"b": 0.75, "X": 10}, rel=1e-4)
+
+
+def test_an_exact_fit_and_its_forecast_follow_rates_that_vary_with_time():
+    model, times, counts = (
+        lotka.parse("X -> ; d*time*X\nX = 1; d = 0.3"),
+        np.array([0, 1, 2, 3]),
+        np.array([400, 381, 326, 256]),
+    )
+    found = lotka.fit(model, {"year": 2000 + times, "X": counts}, method="exact", starts=1)
+
+    def cost(rate):
+        return -stats.binom.logpmf(counts[1:], counts[:-1], np.exp(-rate * np.diff(times**2) / 2)).sum()
+
+    best = optimize.minimize_scalar(cost, bounds=(0.01, 1), options={"xatol": 1e-9})
+    assert (found.estimates["d"], found.log_likelihood) == pytest.approx((best.x, -best.fun), rel=1e-5)
+    assert found.forecast(1, seed=1).median["X"][-1] == pytest.approx(256 * math.exp(-3.5 * best.x), rel=0.01)
+
+
+def test_a_search_that_ends_where_a_rate_turns_negative_has_not_converged():
+    model = lotka.parse("X -> 2 X; (1 - a)*X\nX -> ; d*X\nX = 1; a = 0.5; d = 1")
+    with pytest.warns(lotka.LotkaWarning, match="did not converge"):
+        found = lotka.fit(model, [100, 60, 36, 22, 13, 8])
+    assert not found.converged
+    assert found.estimates["a"] == pytest.approx(1, abs=0.01)
+    assert all(map(math.isnan, found.standard_errors.values()))

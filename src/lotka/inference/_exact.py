@@ -10,11 +10,13 @@ import numpy as np
 
 from lotka._errors import InputError, SimulationError
 from lotka._wording import listing, option
-from lotka.inference import _loops
+from lotka.inference import _loops, _varying
 from lotka.inference._data import Data
-from lotka.markov._beyond import changes_with_time, is_branching
+from lotka.markov._beyond import is_branching
+from lotka.markov._evolution import varies_with_time
 from lotka.markov._linear import Transitions
 from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
 
@@ -27,8 +29,8 @@ def obstacle(model: Model, data: Data) -> str | None:
     """Why these counts have no exact likelihood here."""
     needed = {name for rate in model._rates for name in rate.names if name in model._index}
     needed |= {model._counted[i] for needs in model._needs for i in needs}
-    if changes_with_time(model):
-        return "the model has events, or rates that vary with time"
+    if model.events:
+        return "the model has events"
     if events := [name for name in data.names if name not in model._index]:
         return f"{listing(events)} counts events"
     if missing := sorted(needed - set(data.names)):
@@ -57,7 +59,8 @@ class ExactLikelihood:
             for effects in (model._changes, model._needs)
         )
         self.linear, self.is_complete = None, True
-        if self._is_linear(model):
+        self.varying = varies_with_time(model)
+        if not self.varying and self._is_linear(model):
             if np.minimum(counts[:-1], counts[1:]).sum() > _MOST_TERMS:
                 raise _too_large(data)
             self.linear = Transitions(counts[:-1, 0], counts[1:, 0])
@@ -108,6 +111,14 @@ class ExactLikelihood:
             rates = self._rates(model, {self.data.names[0]: 1.0}, 1)[0]
             birth, death = (float(rates[self.moves[:, 0] == change].sum()) for change in (1, -1))
             return self.linear.logs(birth, death, self.gaps) if rates.min() >= 0 else self.gaps * math.nan
+        if self.varying:
+            places = self.places.ravel()
+            able, counts = self.able[places], {name: column[places] for name, column in self.columns.items()}
+
+            def rates_at(times: Reals) -> Reals:
+                return np.where(able, self._rates(model, {**counts, CLOCK: times}, len(able)), 0.0)
+
+            return _varying.log_transitions(rates_at, self.data.time - self.data.time[0], self.targets, self.ends)
         rates = np.where(self.able, self._rates(model, self.columns, len(self.able)), 0.0)
         if not (np.isfinite(rates) & (rates >= 0)).all():
             return self.gaps * math.nan
@@ -117,14 +128,15 @@ class ExactLikelihood:
         return np.array([_loops.log_transition(*part, _MOST_WORK) if part[2] >= 0 else -math.inf for part in parts])
 
     def require_possible(self, model: Model, is_best: bool = False) -> None:
-        terms, data = self.terms(model), self.data
-        for k in np.flatnonzero(np.isneginf(terms) | (terms < _loops.LEAST) & (is_best and self.linear is None)):
+        terms, data, least = self.terms(model), self.data, _varying.LEAST if self.varying else _loops.LEAST
+        for k in np.flatnonzero(np.isneginf(terms) | (terms < least) & (is_best and self.linear is None)):
             before, after = (
                 listing(f"{n} = {c:g}" for n, c in zip(data.names, data.counts[row], strict=True)) for row in (k, k + 1)
             )
             raise InputError(
-                f"{data.name}, line {data.lines[k + 1]}: {model.name} cannot go from {before} to {after}. Correct the "
-                f"row, add a reaction, or allow for counting errors with {option('method')} ode."
+                f"{data.name}, line {data.lines[k + 1]}: {model.name} cannot go, or all but never goes, from "
+                f"{before} to {after}. Correct the row, add a reaction, or allow for counting errors with "
+                f"{option('method')} ode."
             )
         if np.isnan(terms).any():
             raise SimulationError(

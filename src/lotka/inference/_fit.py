@@ -16,6 +16,7 @@ from lotka.inference import _curves
 from lotka.inference._data import Data, read_data
 from lotka.inference._exact import ExactLikelihood, obstacle
 from lotka.inference._result import Fit
+from lotka.markov._evolution import varies_with_time
 from lotka.model._load import as_model
 from lotka.model._model import Model
 from lotka.numerics._likelihood import Optimum, maximise
@@ -50,7 +51,7 @@ def fit(
         data: A file or a table, with times or dates, and columns named after species or reactions.
         estimate: The parameters, and for "ode" also start values. The default is the parameters in the rates.
         method: "exact" for the Markov likelihood, or "ode" for the curve with noise. The default is "exact"
-            where the model and the counts allow it.
+            where the counts allow it and the rates do not vary with time.
         observe: The column for each species, or for each reaction whose events since the row before are counted.
         noise: For "ode": "poisson", "negative-binomial", "normal" or "lognormal".
         origin: For "ode", the time or date in the data at which the model starts.
@@ -68,6 +69,8 @@ def fit(
         reason = f"{'noise' if noise else 'an origin'} is given"
     if not model._index.keys().isdisjoint(names):
         reason = "a start value is to be estimated"
+    if method is None and reason is None and varies_with_time(model):
+        reason = "the rates vary with time, which makes exact slow"
     if method is None and reason:
         counts.notes.append(f"the method is ode because {reason}")
     method = choice(("ode" if reason else "exact") if method is None else method, "method", ("exact", "ode"))
@@ -166,6 +169,8 @@ def _exactly(search: _Search, data: Data) -> _Found:
         data.notes.append(f"{counted(int((~complete).sum()), 'row')} with a missing count left out")
     data.notes.append("the counts have no errors")
     data = data.rows(complete)
+    if data.time[0] and varies_with_time(search.model):
+        data.notes.append(f"the model's time counts from {data.when(data.time[0])}")
     model = search.model.with_values(dict(zip(data.names, data.counts[0], strict=True)))
     search, margin, error = replace(search, model=model), 1.0, math.inf
     likelihood = ExactLikelihood(model, data, margin)

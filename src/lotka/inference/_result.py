@@ -15,6 +15,7 @@ from lotka._errors import InputError
 from lotka._wording import counted, number, table
 from lotka.inference._curves import add_noise, curve, with_counters
 from lotka.inference._data import Data
+from lotka.inference._varying import from_time
 from lotka.model._model import Model
 from lotka.numerics._likelihood import Optimum
 from lotka.simulation._simulate import simulate
@@ -119,7 +120,7 @@ class Fit:
         seed, best, names = checked_seed(seed), self._optimum, self._data.names
         random, model, paths = np.random.default_rng(seed), with_counters(self.model, names), []
         if onwards and self.method == "exact":
-            model = model.with_values(dict(zip(names, self._data.counts[-1], strict=True)))
+            model = from_time(model, times[0]).with_values(dict(zip(names, self._data.counts[-1], strict=True)))
         for shift in random.multivariate_normal(0 * best.point, best.covariance, _DRAWS, check_valid="ignore"):
             scale = 1.0 if self._freedom is None else math.sqrt(self._freedom[0] / random.chisquare(self._freedom[1]))
             values = np.exp(best.point + scale * shift)

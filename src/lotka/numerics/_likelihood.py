@@ -35,7 +35,11 @@ class Optimum:
 
     @property
     def errors(self) -> Reals:
-        return np.where(self.unidentified | (self.boundary != 0), np.nan, np.sqrt(np.diag(self.covariance)))
+        return np.where(
+            self.unidentified | (self.boundary != 0) | (not self.covariance.any()),
+            np.nan,
+            np.sqrt(np.diag(self.covariance)),
+        )
 
     @property
     def aic(self) -> float:
@@ -109,7 +113,7 @@ def maximise(log_likelihood: LogLikelihood, starts: Sequence[ArrayLike]) -> Opti
         point = np.clip(beyond, origin - 2 * _FAR, origin + 2 * _FAR)
     point, curvature, converged = _polish(function, point, free)
     covariance, ridges = np.zeros_like(unit), 0
-    if free.size:
+    if curvature.any():  # there is none against a wall of impossible values
         scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-300))
         sizes, axes = np.linalg.eigh(curvature * np.outer(scale, scale))
         for weak in np.flatnonzero(sizes < 1e-3):
@@ -156,6 +160,7 @@ def _is_ridge(function: LogLikelihood, point: Reals, free: NDArray[np.intp], dir
     return any(_climb(function, point + side * way, others, 1e-4)[1] > value - _FLAT for side in (-1, 1))
 
 
+@np.errstate(invalid="ignore")
 def _polish(function: LogLikelihood, point: Reals, free: NDArray[np.intp]) -> tuple[Reals, Reals, bool]:
     """Newton's steps in the free parameters. Returns the point, minus the Hessian, and whether it is level."""
     steps, curvature, gain = np.full(len(free), 1e-3), np.zeros((len(free),) * 2), 0.0
@@ -168,7 +173,7 @@ def _polish(function: LogLikelihood, point: Reals, free: NDArray[np.intp]) -> tu
             curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
         np.fill_diagonal(curvature, bends)
         if not np.isfinite(curvature).all():
-            return point, 1e-300 * np.eye(len(free)), False
+            return point, np.zeros_like(curvature), False
         move = np.linalg.pinv(curvature, 1e-6, hermitian=True) @ (up - down) / 2
         gain, curvature = abs(float(move @ (up - down))) / 4, curvature / np.outer(steps, steps)
         point = max((point + share * move @ shifts for share in (0, 1, 0.3)), key=function)
