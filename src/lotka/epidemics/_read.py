@@ -16,7 +16,7 @@ from lotka.epidemics._columns import count_column, imported_cases
 from lotka.epidemics._places import named_places, parts
 from lotka.epidemics._series import MAX_DAYS, MISSING, NEGATIVE, Observations, Treatment, as_cases
 from lotka.epidemics._timing import Timing, date_headings, timing
-from lotka.tables._dates import read_date
+from lotka.tables._dates import given_day
 from lotka.tables._layout import NUMBER, TEXT
 from lotka.tables._table import Reading, Table, key, read_table
 from lotka.tables._where import Where, chosen_rows
@@ -123,11 +123,7 @@ class _Reader:
             if not (real(given).is_integer() or str(given).isdecimal()):
                 raise InputError(f"{self.table.name} has no dates, so --{keyword} takes a day's number, not {given!r}.")
             return int(given)  # type: ignore[arg-type]
-        text = str(given)[:10] if isinstance(given, datetime.date | np.datetime64) else str(given)
-        readings = {read_date(text, order) for order in ("dmy", "mdy")[: 2 - ("." in text)]} - {None}
-        if len(readings) != 1:
-            raise InputError(f"--{keyword} takes a date such as 2020-03-31, not {given!r}.")
-        return int(np.datetime64(readings.pop(), "D").astype(np.int64))
+        return given_day(given, f"--{keyword}")
 
     def cases(self, rows: np.ndarray, names: list[str], treatment: Treatment) -> Cases:
         table = replace(self.table.take(rows), notes=list(self.table.notes))

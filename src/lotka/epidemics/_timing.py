@@ -9,6 +9,7 @@ import pandas as pd
 from lotka._errors import InputError
 from lotka._wording import option
 from lotka.epidemics._cases import Reals
+from lotka.tables._dates import day_numbers
 from lotka.tables._layout import DATE, NUMBER
 from lotka.tables._table import Table, key
 
@@ -72,7 +73,7 @@ def _date_column(table: Table) -> list[int]:
 
 
 def _from_dates(dates: np.ndarray, columns: list[int]) -> Timing:
-    return Timing(np.where(np.isnat(dates), np.nan, dates.astype(np.int64)), True, tuple(columns))
+    return Timing(day_numbers(dates), True, tuple(columns))
 
 
 def _whole(table: Table, column: int, values: Reals) -> Reals:

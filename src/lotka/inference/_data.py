@@ -12,7 +12,7 @@ from lotka._wording import counted, listing, option, suggestion
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
 from lotka.tables._counts import time_column
-from lotka.tables._dates import read_date
+from lotka.tables._dates import given_day
 from lotka.tables._layout import DATE, NUMBER
 from lotka.tables._table import Reading, Table, read_table
 from lotka.tables._where import Where, chosen_rows
@@ -40,12 +40,7 @@ class Data:
 
     def moment(self, given: Any) -> float:
         """A time as the user gives it: a date, if the table has dates."""
-        if not self.dated:
-            return finite(given, "origin")
-        days = {read_date(str(given).split("T")[0], order) for order in ("dmy", "mdy")} - {None}
-        if len(days) != 1:
-            raise InputError(f"{option('origin')} takes a date such as 2020-03-31, not {given!r}.")
-        return float(np.datetime64(days.pop(), "D").astype(np.int64))
+        return given_day(given, option("origin")) if self.dated else finite(given, "origin")
 
 
 def read_data(

@@ -69,7 +69,8 @@ class ExactLikelihood:
         for start, end in pairwise(counts):
             states += self._explore(start, end, margin)
             self.offsets.append(len(states))
-        distinct, self.places = np.unique(np.array(states, dtype=float), axis=0, return_inverse=True)
+        distinct, inverse = np.unique(np.array(states, dtype=float), axis=0, return_inverse=True)
+        self.places = inverse.ravel()
         self.columns = dict(zip(data.names, distinct.T, strict=True))
         self.able = np.asarray((distinct[:, None] >= self.needs).all(axis=2) & self.moves.any(axis=1))
 
@@ -112,8 +113,7 @@ class ExactLikelihood:
             birth, death = (float(rates[self.moves[:, 0] == change].sum()) for change in (1, -1))
             return self.linear.logs(birth, death, self.gaps) if rates.min() >= 0 else self.gaps * math.nan
         if self.varying:
-            places = self.places.ravel()
-            able, counts = self.able[places], {name: column[places] for name, column in self.columns.items()}
+            able, counts = self.able[self.places], {name: column[self.places] for name, column in self.columns.items()}
 
             def rates_at(times: Reals) -> Reals:
                 return np.where(able, self._rates(model, {**counts, CLOCK: times}, len(able)), 0.0)
@@ -122,9 +122,7 @@ class ExactLikelihood:
         rates = np.where(self.able, self._rates(model, self.columns, len(self.able)), 0.0)
         if not (np.isfinite(rates) & (rates >= 0)).all():
             return self.gaps * math.nan
-        parts = zip(
-            np.split(rates[self.places.ravel()], self.offsets[1:-1]), self.targets, self.ends, self.gaps, strict=True
-        )
+        parts = zip(np.split(rates[self.places], self.offsets[1:-1]), self.targets, self.ends, self.gaps, strict=True)
         return np.array([_loops.log_transition(*part, _MOST_WORK) if part[2] >= 0 else -math.inf for part in parts])
 
     def require_possible(self, model: Model, is_best: bool = False) -> None:

@@ -4,6 +4,11 @@ import datetime
 import re
 import unicodedata
 
+import numpy as np
+from numpy.typing import NDArray
+
+from lotka._errors import InputError
+
 # Beginnings of the months' names in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
     "jan ene gen",
@@ -41,6 +46,20 @@ def read_date(text: str, order: str) -> datetime.date | None:
         return _assemble(*filter(None, parts.groups()), order=order) if parts else None
     except ValueError:
         return None
+
+
+def day_numbers(dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
+    """Days since 1970; NaN where missing."""
+    return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+
+
+def given_day(given: object, setting: str) -> int:
+    """The date that a user gives for a setting, in days since 1970. With dots, the day comes first."""
+    text = str(given)[:10] if isinstance(given, datetime.date | np.datetime64) else str(given)
+    readings = {read_date(text, order) for order in (("dmy",) if "." in text else ("dmy", "mdy"))} - {None}
+    if len(readings) != 1:
+        raise InputError(f"{setting} takes a date such as 2020-03-31, not {given!r}.")
+    return int(np.datetime64(readings.pop(), "D").astype(np.int64))
 
 
 def _assemble(*parts: str, order: str) -> datetime.date:

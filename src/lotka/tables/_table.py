@@ -19,7 +19,7 @@ from lotka._checks import choice
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
 from lotka.tables._cells import as_grid, cell_text, file_bytes, read_cells
-from lotka.tables._dates import read_date
+from lotka.tables._dates import day_numbers, read_date
 from lotka.tables._layout import DATE, EMPTY, NUMBER, find_table, kinds_in, usual_kinds
 from lotka.tables._numbers import is_missing, read_number
 
@@ -207,10 +207,7 @@ class Table:
 
     def moments(self, column: int) -> NDArray[np.float64]:
         """Numbers as they are, and dates as days since 1970. NaN where missing."""
-        if self.kinds[column] != DATE:
-            return self.numbers(column)
-        dates = self.dates(column)
-        return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
+        return day_numbers(self.dates(column)) if self.kinds[column] == DATE else self.numbers(column)
 
     def as_dates(self, texts: list[str], column: int | None = None) -> Days:
         """Read the texts of a column, or the headings, in the one order that suits them all."""
