@@ -199,3 +199,13 @@ def test_command(cli):
 def test_tags_that_are_spelled_almost_alike_warn():
     with pytest.warns(lotka.LotkaWarning, match="A1, a1 count as different"):
         estimate({"tag": ["A1", "B2", "a1", "B2"], "occasion": [1, 1, 2, 2]})
+
+
+def test_a_triple_catch_whose_last_catch_is_kept(cli):
+    with open("t.csv", "w") as file:
+        file.write(
+            "caught,recaptured,released,first_caught_1,first_caught_2\n200,0,200,,\n180,30,180,30,\n160,42,0,18,24"
+        )
+    assert cli("recapture", "t.csv", "--times", "0,1,3", "--json").json["estimate"] == pytest.approx(
+        [985.9006, 675, 316.40625]
+    )

@@ -58,6 +58,7 @@ def checked_times(times: ArrayLike | None, occasions: int) -> Reals:
 def from_study(study: Study, times: Reals, level: float, corrected: bool) -> Estimate:
     """Each catch is multinomial over the oldest marks. The search is over ln N1, and the two rates times the span."""
     counts, new = study.need("by_first", "triple-catch"), study.released - study.recaptured
+    new[-1] = 0  # what becomes of the last catch does not matter
     if len(times) < 3 or (corrected and len(times) > 3):
         raise InputError("triple-catch needs three catches or more, and exactly three for its bias correction.")
     if (counts > new[:, None]).any():
