@@ -59,11 +59,21 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) -> str:
-    """Lay out text in columns: the first aligned left, the others right."""
+class TextTable(str):
+    """Text in columns that remembers its cells, so that it can be shown as HTML too."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left_out: int
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 20) -> TextTable:
+    """Lay out text in columns: the first aligned left, the others right. A blank header is left out."""
     shown = [header, *rows[:most]]
     widths = [max(len(row[column]) for row in shown) for column in range(len(header))]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in shown]
     if len(rows) > most:
         lines.append(f"... and {len(rows) - most:,} more")
-    return "\n".join(lines)
+    text = TextTable("\n".join(lines[not any(header) :]))
+    text.header, text.rows, text.left_out = header, rows[:most], max(len(rows) - most, 0)
+    return text

@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 
 from lotka._checks import confidence
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table
 from lotka.branching._process import Process
 from lotka.branching._scalar_laws import NegativeBinomial, Poisson
@@ -41,7 +42,7 @@ def log_probabilities(values: Reals, r: float, k: float, chain_sizes: bool) -> R
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OffspringFit:
+class OffspringFit(Summarised):
     """A negative binomial offspring law, by maximum likelihood, with profile intervals.
 
     Attributes:
@@ -101,7 +102,7 @@ class OffspringFit:
             {"value": self.values.astype(np.int64), "observed": self.frequencies, **self._expected(self.values)}
         )
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         pairs = (("R", self.r, self.r_interval), ("k", self.k, self.k_interval))
         estimates = [
             [name, number(value, 4), " to ".join(number(end, 4) for end in ends)] for name, value, ends in pairs
@@ -113,10 +114,12 @@ class OffspringFit:
         head = f"The offspring law, from {counted(self.observations, 'chain' if self.chain_sizes else 'case')}"
         parts = [
             head,
+            "",
             table(["", "estimate", f"{self.level * 100:g}% interval"], estimates),
+            "",
             table(["", "AIC", ""], laws),
         ]
-        return "\n\n".join([*parts, remark])
+        return [*parts, "", remark]
 
 
 def fit_offspring(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from lotka._errors import InputError, ModelError, SimulationError
+from lotka._summary import Summarised
 from lotka._wording import number
 from lotka.branching._inversion import law_of
 from lotka.numerics._perron import Reals
@@ -28,7 +29,7 @@ def _listed(values: Reals) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SubcriticalLimit:
+class SubcriticalLimit(Summarised):
     """`survival_constant` is, from one of each type, the limit of P(alive at n)/λ^n."""
 
     process: Process
@@ -47,12 +48,12 @@ class SubcriticalLimit:
         mean = float(left @ counted / (left @ self.survival_constant))
         return law_of(lambda s: 1 - alive(np.outer(1 - s, counted)) / at_all, mean, process._cost * self._generations)
 
-    def __repr__(self) -> str:
-        return f"P(alive at n)/λ^n tends to {_listed(self.survival_constant)}."
+    def _summary(self) -> list[str]:
+        return [f"P(alive at n)/λ^n tends to {_listed(self.survival_constant)}."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CriticalLimit:
+class CriticalLimit(Summarised):
     """`survival_constant` is, from one of each type, the limit of n·P(alive at n): u/(v·Q[u])."""
 
     process: Process
@@ -67,14 +68,14 @@ class CriticalLimit:
             raise InputError(f"Give {len(left)} weights, one for each type, whose weighted size is positive.")
         return stats.expon(scale=float(left @ given) * self._spread)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         size = number(self.given_survival().mean(), 8)
         constants = _listed(self.survival_constant)
-        return f"n·P(alive at n) tends to {constants}. Given survival, the size over n has mean {size}."
+        return [f"n·P(alive at n) tends to {constants}. Given survival, the size over n has mean {size}."]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SupercriticalLimit:
+class SupercriticalLimit(Summarised):
     """X_n/λ^n tends to v·W. `mean` and `variance` are those of W, from one of each type.
 
     `x_log_x` says whether the condition of Kesten and Stigum holds, without which W is 0; None if that is undecided.
@@ -94,11 +95,11 @@ class SupercriticalLimit:
         last = process._last_generation(generations, runs, start, seed)
         return np.asarray(last @ process.right_vector / process.growth_rate**generations)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         doubt = "" if self.x_log_x else " That needs the x log x condition, which could not be decided."
-        return (
+        return [
             f"X/λ^n tends to v·W, where W has mean {_listed(self.mean)} and variance {_listed(self.variance)}.{doubt}"
-        )
+        ]
 
 
 def obstacle(process: Process) -> str | None:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from lotka._errors import InputError, ModelError, warn
+from lotka._summary import Summarised
 from lotka._wording import listing, number, option, suggestion, table
 from lotka.branching._process import Process
 from lotka.model._formula import CLOCK
@@ -22,7 +23,7 @@ from lotka.simulation._field import Field
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outbreak:
+class Outbreak(Summarised):
     """How an infection starts, while the other species stay at their start values.
 
     Attributes:
@@ -54,20 +55,16 @@ class Outbreak:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"from_one": self.infected, "major_outbreak": self.process.survival_probabilities})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [[name, number(chance, 8)] for name, chance in self.probabilities.items()]
         start = " + ".join(f"{n:,} {name}" for name, n in zip(self.infected, self.process.start, strict=True) if n)
-        return "\n".join(
-            [
-                f"{self.model.name}: R0 = {number(self.r0, 8)}, early growth {number(self.growth_rate, 6)} "
-                "per unit time",
-                "",
-                table(["from one", "major outbreak"], rows),
-                "",
-                f"From {start}, a major outbreak has probability {self.probability:.8g}. This assumes a large "
-                "population.",
-            ]
-        )
+        return [
+            f"{self.model.name}: R0 = {number(self.r0, 8)}, early growth {number(self.growth_rate, 6)} per unit time",
+            "",
+            table(["from one", "major outbreak"], rows),
+            "",
+            f"From {start}, a major outbreak has probability {self.probability:.8g}. This assumes a large population.",
+        ]
 
 
 def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[str]) -> Outbreak:

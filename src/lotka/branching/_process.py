@@ -15,6 +15,7 @@ from scipy import special
 
 from lotka._checks import checked_seed, positive, whole
 from lotka._errors import InputError, ModelError, SimulationError
+from lotka._summary import Summarised
 from lotka._wording import listing, number, table
 from lotka.branching import _limits, _samples
 from lotka.branching._extinction import CRITICAL_WITHIN, survival
@@ -31,7 +32,7 @@ MAX_GENERATIONS = 100_000
 MAX_PROGENY = 20_000
 
 
-class Process:
+class Process(Summarised):
     """A Galton-Watson process. M[i, j] is the mean number of children of type j from a parent of type i.
 
     Vectors are in the order of `types`. A `start` is a number for each type, a mapping, or text such as "2 A + B".
@@ -303,7 +304,7 @@ class Process:
         means.insert(0, free_label("generation", self.types), np.arange(len(means)))
         return means.assign(**{free_label("extinct_by", self.types): np.cumsum(self.extinction_time(generations))})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         shape = (
             "positively regular"
             if self.is_positively_regular
@@ -323,4 +324,4 @@ class Process:
             )
         if self._immigration is not None:
             lines.append("Extinction is that of the founders' lines; immigrants keep arriving.")
-        return "\n".join(lines)
+        return lines

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lotka._errors import InputError, SimulationError
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option, table, with_error
 from lotka.branching._offspring import type_index
 from lotka.numerics._perron import Reals
@@ -26,7 +27,7 @@ MAX_TREE = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Generations:
+class Generations(Summarised):
     """Random runs. `runs["adult"]` is an array of runs × generations, and `counts` has a last axis of types.
 
     With `stop_at`, a run that has reached that size keeps its counts from then on.
@@ -65,7 +66,7 @@ class Generations:
     def to_frame(self) -> pd.DataFrame:
         return self.to_xarray().to_dataframe().reset_index()
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         runs, last, gone = len(self.counts), self.counts[:, -1].astype(float), self.extinct[-1]
         errors = last.std(axis=0) / np.sqrt(max(runs - 1, 1))
         rows = [[name, with_error(last[:, i].mean(), errors[i])] for i, name in enumerate(self.types)]
@@ -80,7 +81,7 @@ class Generations:
                 f"{np.mean(last.sum(axis=1) >= self.stop_at):.1%} were held after reaching "
                 f"{number(self.stop_at)}, which lowers the means."
             )
-        return "\n".join(lines)
+        return lines
 
 
 def generations(
@@ -112,7 +113,7 @@ def _guard(sizes: Any, generation: int) -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FamilyTree:
+class FamilyTree(Summarised):
     """Each individual's `generation`, `type` and `parent` (its place here, or -1 for a founder or an immigrant)."""
 
     generation: NDArray[np.int64]
@@ -123,9 +124,9 @@ class FamilyTree:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"generation": self.generation, "type": self.type, "parent": self.parent})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         sizes = ", ".join(map(str, np.bincount(self.generation)))
-        return f"A family tree of {counted(len(self.type), 'individual')}, seed {self.seed}; by generation: {sizes}"
+        return [f"A family tree of {counted(len(self.type), 'individual')}, seed {self.seed}; by generation: {sizes}"]
 
 
 def family_tree(process: Process, count: int, start: Any, seed: int) -> FamilyTree:

@@ -11,6 +11,7 @@ from scipy import stats
 
 from lotka._checks import checked_seed, positive, whole
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option, with_error
 from lotka.demography._matrix_model import MatrixModel
 from lotka.numerics._perron import Reals
@@ -20,7 +21,7 @@ _CHAINS, _MOST_WORK = 200, 5e10
 
 
 @dataclass(frozen=True, repr=False)
-class StochasticGrowth:
+class StochasticGrowth(Summarised):
     """The long-run growth of ln N a step: simulated, by Tuljapurkar's approximation, and that of the mean matrix."""
 
     log_rate: float
@@ -30,16 +31,16 @@ class StochasticGrowth:
     steps: int
     seed: int
 
-    def __repr__(self) -> str:
-        return (
+    def _summary(self) -> list[str]:
+        return [
             f"The stochastic log growth rate is {with_error(self.log_rate, self.standard_error)} "
             f"({self.steps:,} steps, seed {self.seed}).\nTuljapurkar's approximation is "
             f"{number(self.tuljapurkar)}, and the mean matrix gives {number(self.log_rate_of_mean)}."
-        )
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Risk:
+class Risk(Summarised):
     """For each step from 0, the `probability` of having been below `threshold`, with its 95% sampling band."""
 
     threshold: float
@@ -59,15 +60,15 @@ class Risk:
             }
         )
 
-    def __repr__(self) -> str:
-        return (
+    def _summary(self) -> list[str]:
+        return [
             f"The risk of falling below {number(self.threshold)} within "
             f"{counted(len(self.lower) - 1, 'step')} is {self.probability[-1]:.4g} (95%: {self.lower[-1]:.4g} "
             f"to {self.upper[-1]:.4g}; {self.runs:,} runs, seed {self.seed})."
-        )
+        ]
 
 
-class RandomMatrices:
+class RandomMatrices(Summarised):
     """`matrices` are `MatrixModel`s or their sources, drawn independently with `probabilities`, or equally often."""
 
     def __init__(self, matrices: Sequence[Any], *, probabilities: Any = None, **options: Any) -> None:
@@ -158,6 +159,6 @@ class RandomMatrices:
         lower, upper = stats.beta.ppf(0.025, k, runs - k + 1), stats.beta.ppf(0.975, k + 1, runs - k)
         return Risk(threshold, k / runs, np.nan_to_num(lower), np.nan_to_num(upper, nan=1.0), runs, seed)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rates = ", ".join(number(model.growth_rate) for model in self.models[:12])
-        return f"{len(self.models):,} matrices, with growth rates {rates}"
+        return [f"{len(self.models):,} matrices, with growth rates {rates}"]

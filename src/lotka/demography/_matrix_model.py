@@ -15,6 +15,7 @@ import pandas as pd
 
 from lotka._checks import choice, whole
 from lotka._errors import InputError, ModelError, SimulationError, warn
+from lotka._summary import Summarised
 from lotka._wording import listing, number, option, suggestion, table
 from lotka.branching._offspring import Combined, Independent, Joint
 from lotka.branching._process import Process
@@ -33,7 +34,7 @@ _ROUNDING = 1e-9
 Stages = str | int | Sequence[str | int] | None
 
 
-class MatrixModel:
+class MatrixModel(Summarised):
     """n(t + 1) = A·n(t). Entry [i, j] is what one of stage j gives to stage i, so columns are the present step.
 
     Args:
@@ -275,7 +276,7 @@ class MatrixModel:
             }
         )
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [[str(stage), *map(number, values)] for stage, *values in self.to_frame().itertuples(index=False)]
         kind = (
             f"primitive from power {self.least_positive_power}"
@@ -298,7 +299,7 @@ class MatrixModel:
             )
         if not self._perron.is_simple:
             lines.append("Several classes of stages share this growth rate, so the long run depends on the start.")
-        return "\n".join(lines)
+        return lines
 
 
 def _read(source: Any, census: str | None, reading: Reading) -> tuple[Matrix, Reals | None]:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lotka._summary import Summarised
 from lotka._wording import number, table
 from lotka.numerics._perron import Reals
 from lotka.simulation._labels import free_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(Summarised):
     """`counts` has a row for each step from 0 on, and a column for each of `stages`."""
 
     name: str
@@ -34,9 +35,9 @@ class Projection:
         frame.insert(0, free_label("step", names), np.arange(len(frame)))
         return frame.assign(**{free_label("total", names): self.total})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         shown = np.unique(np.linspace(0, len(self.counts) - 1, 6).round().astype(int))
         rows = [[str(step), *(number(n) for n in (*self.counts[step, :8], self.total[step]))] for step in shown]
         gone = self.first_below(1)
-        remark = "" if gone is None else f"\nEvery stage is first below 1 after {gone:,} steps."
-        return table(["step", *map(str, self.stages[:8]), "total"], rows) + remark
+        remarks = [] if gone is None else [f"Every stage is first below 1 after {gone:,} steps."]
+        return [table(["step", *map(str, self.stages[:8]), "total"], rows), *remarks]

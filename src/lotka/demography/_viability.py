@@ -12,6 +12,7 @@ from scipy import special
 
 from lotka._checks import checked_seed, confidence, positive
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option, table
 from lotka.numerics._perron import Reals
 from lotka.simulation._times import as_numbers
@@ -33,7 +34,7 @@ def _passage(distance: float, mu: Any, sigma2: Any, time: float) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Viability:
+class Viability(Summarised):
     """ln N drifts by `mu` per unit time, with variance `sigma2` (unbiased). The risk runs from the last count.
 
     Its band comes from a parametric bootstrap of the two estimates, with `seed`.
@@ -96,7 +97,7 @@ class Viability:
         """The `risk` at 101 times up to the horizon."""
         return self.risk(np.linspace(0, self.horizon, 101))
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         parts = [("mu", self.mu, self.mu_interval), ("sigma²", self.sigma2, self.sigma2_interval)]
         if self.threshold is not None:
             parts.append(
@@ -114,9 +115,8 @@ class Viability:
         )
         head = f"{self.name}: {counted(len(self.time), 'count')}, from {self.time[0]:g} to {self.time[-1]:g}"
         body = table(["", "estimate", f"{self.level * 100:g}% interval"], rows)
-        return (
-            f"{head}\n\n{body}\n\nThis assumes no crowding, no counting error and no trend in the environment. {remark}"
-        )
+        assumed = "This assumes no crowding, no counting error and no trend in the environment."
+        return [head, "", body, "", f"{assumed} {remark}"]
 
 
 def viability(

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lotka._summary import Summarised
 from lotka._wording import counted, number
 
 Reals = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cases:
+class Cases(Summarised):
     """New cases for each day, or each week. From `read_cases`.
 
     Attributes:
@@ -46,12 +47,12 @@ class Cases:
     def to_frame(self) -> pd.DataFrame:
         return timeline(self.date, self.day, cases=self.count, imported=self.imported)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         span = counted(len(self), "day" if self.step == 1 else "week")
         gaps = f", {np.isnan(self.count).sum():,} missing" if np.isnan(self.count).any() else ""
-        return (
+        return [
             f"{self.name}: {number(np.nansum(self.count))} cases in {span}, {self._when(0)} to {self._when(-1)}{gaps}"
-        )
+        ]
 
 
 def timeline(date: NDArray[np.datetime64], day: NDArray[np.int64], **columns: Any) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lotka._checks import positive
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import number, option, table
 from lotka.epidemics._cases import Cases, Reals, timeline
 from lotka.epidemics._serial_interval import given_interval
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
+class Reproduction(Summarised):
     """R over time, from the first day with a whole window to the last. NaN is no estimate.
 
     Attributes:
@@ -120,7 +121,7 @@ class Reproduction:
             "few cases" * bool(self.few_cases[k]),
         ]
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         known = np.flatnonzero(~np.isnan(self.r))
         lines = [repr(self.cases), f"The {self._quantity} ({self._label()}), most recently:".replace("The R", "R"), ""]
         lines.append(
@@ -141,11 +142,11 @@ class Reproduction:
             )
         if self.method == "cori":
             remarks.append("The interval assumes Poisson counts, so it is too narrow where reporting is erratic.")
-        return "\n".join([*lines, *([""] if remarks else []), *remarks])
+        return [*lines, *([""] if remarks else []), *remarks]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ReproductionByPlace(Mapping[str, Reproduction]):
+class ReproductionByPlace(Summarised, Mapping[str, Reproduction]):
     """A `Reproduction` for each place, as a mapping."""
 
     _places: dict[str, Reproduction]
@@ -164,8 +165,8 @@ class ReproductionByPlace(Mapping[str, Reproduction]):
         frames = {place: each.to_frame() for place, each in self.items()}
         return pd.concat(frames, names=["place", None]).reset_index(level=0).reset_index(drop=True)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         first = next(iter(self.values()))
         rows = [[place, *each._row(int(np.flatnonzero(~np.isnan(each.r))[-1]))] for place, each in self.items()]
         header = ["", "latest", first._quantity, f"{first.level * 100:g}% interval", ""]
-        return f"{len(self):,} places ({first._label()})\n\n{table(header, rows, most=60)}"
+        return [f"{len(self):,} places ({first._label()})", "", table(header, rows, most=60)]

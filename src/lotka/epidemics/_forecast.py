@@ -12,6 +12,7 @@ from scipy import special
 
 from lotka._checks import confidence, whole
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import number, table
 from lotka.epidemics._cases import Cases, Reals, timeline
 from lotka.epidemics._noise import LEAST_COUNTS, fit_noise, smooth_level
@@ -22,7 +23,7 @@ _RECENT = {1: 28, 7: 8}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Summarised):
     """The counts after `cases`: their `median`, and a band that holds each with probability `level`."""
 
     cases: Cases
@@ -39,7 +40,7 @@ class Forecast:
     def to_frame(self) -> pd.DataFrame:
         return timeline(self.date, self.day, median=self.median, lower=self.lower, upper=self.upper)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [
             [f"day {day}" if np.isnat(date) else str(date), number(round(median)), f"{number(low)} to {number(high)}"]
             for day, date, median, low, high in zip(
@@ -47,7 +48,7 @@ class Forecast:
             )
         ]
         body = table(["", "cases", f"{self.level * 100:g}% band"], rows, most=MAX_DAYS)
-        return f"A forecast, if the recent growth and reporting go on unchanged:\n\n{body}"
+        return ["A forecast, if the recent growth and reporting go on unchanged:", "", body]
 
 
 def forecast(cases: Any, *, days: int = 14, level: float = 0.95, **reading: Any) -> Forecast:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from lotka._checks import at_least_zero, positive, whole
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option
 from lotka.epidemics._cases import Cases, Reals, timeline
 from lotka.epidemics._ratios import ratio
@@ -18,7 +19,7 @@ from lotka.epidemics._rt import MAX_WINDOW
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HiddenInfections:
+class HiddenInfections(Summarised):
     """The mean number of undetected cases on each day of `cases`.
 
     Attributes:
@@ -56,18 +57,16 @@ class HiddenInfections:
             self.cases.date, self.cases.day, cases=self.cases.count, **columns, detected_share=self.detected_share
         )
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         peak = int(self.hidden.argmax())
-        return "\n".join(
-            [
-                f"Hidden infections peak at {number(round(self.hidden[peak], 1))} on "
-                f"{self.cases._when(peak)}; the median detected share is {self.median_share:.3f}.",
-                f"This level rests on the {number(self.initial)} undetected on {self.cases._when(0)} and on "
-                "the first dozen cases, not on the later data.",
-                f"If day 0 moves by one day, the peak ranges from {number(round(self.low.max()))} to "
-                f"{number(round(self.high.max()))}.",
-            ]
-        )
+        return [
+            f"Hidden infections peak at {number(round(self.hidden[peak], 1))} on "
+            f"{self.cases._when(peak)}; the median detected share is {self.median_share:.3f}.",
+            f"This level rests on the {number(self.initial)} undetected on {self.cases._when(0)} and on "
+            "the first dozen cases, not on the later data.",
+            f"If day 0 moves by one day, the peak ranges from {number(round(self.low.max()))} to "
+            f"{number(round(self.high.max()))}.",
+        ]
 
 
 def hidden_infections(

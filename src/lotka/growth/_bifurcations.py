@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lotka._summary import Summarised
 from lotka._wording import number, table
 from lotka.growth._cycles import least_period, newton
 from lotka.growth._iteration import Iteration
@@ -47,7 +48,7 @@ def last_steps(f: Iteration, parameter: str, values: Reals, start: float, steps:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BifurcationDiagram:
+class BifurcationDiagram(Summarised):
     """For each of the `values` of `parameter`, a row of `x`: the last steps of the orbit from `start`, or NaN."""
 
     parameter: str
@@ -64,7 +65,7 @@ class BifurcationDiagram:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({self.parameter: np.repeat(self.values, self.x.shape[1]), "x": self.x.ravel()})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [[number(each.value, 8), each.kind, str(each.period)] for each in self.bifurcations]
         lines = [
             f"From {number(self.start)}, for {self.parameter} = {number(self.values[0])} to {number(self.values[-1])}:",
@@ -79,7 +80,7 @@ class BifurcationDiagram:
                 f"{lost.mean():.1%} of the orbits turn negative or diverge, the first at {self.parameter} = "
                 f"{number(self.values[lost][0])}.",
             ]
-        return "\n".join(lines)
+        return lines
 
 
 class _Search:

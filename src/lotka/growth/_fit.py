@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 
 from lotka._checks import choice, confidence
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option, table
 from lotka.numerics._perron import Reals
 from lotka.tables._counts import read_counts
@@ -29,7 +30,7 @@ def _curve(time: Reals, rate: float, log_start: float, log_capacity: float = mat
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrowthFit:
+class GrowthFit(Summarised):
     """A fitted curve; call it with times. Its `start` is the size at the first time of the data.
 
     Attributes:
@@ -56,7 +57,7 @@ class GrowthFit:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"time": self.time, "count": self.count, "fitted": self(self.time)})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [
             [
                 key,
@@ -69,7 +70,7 @@ class GrowthFit:
         head = f"{self.name}: {self.law} growth, by least squares on {counted(len(self.time), 'count')}"
         body = table(["", "estimate", "standard error", f"{self.level * 100:g}% interval"], rows)
         foot = f"The residual sum of squares is {number(self.rss, 8)}. The intervals assume independent errors."
-        return f"{head}\n\n{body}\n\n{foot}"
+        return [head, "", body, "", foot]
 
 
 def fit_growth(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lotka._checks import finite, whole
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import listing, number, option, suggestion, table
 from lotka.growth._bifurcations import BifurcationDiagram, last_steps
 from lotka.growth._cycles import Cycle, search
@@ -25,7 +26,7 @@ MAX_STEPS, MAX_SEARCHED_PERIOD = 10_000_000, 12
 _MOST_TERMS, _MOST_SCAN_WORK = 200, 2e9
 
 
-class Map:
+class Map(Summarised):
     """A population's size in the next step, as a formula in `x`. Call it for that value.
 
     Args:
@@ -138,11 +139,13 @@ class Map:
         kept = last_steps(self._f, parameter, grid, first, steps, min(whole(keep, "keep", 1, 1000), steps))
         return BifurcationDiagram(parameter, grid, first, kept, self._f)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         values = ", ".join(f"{key} = {value:.10g}" for key, value in self.parameters.items())
-        return (
-            f"x -> {self.formula}{', with ' * bool(values)}{values}\n\n{cycle_table(self.fixed_points, 'fixed point')}"
-        )
+        return [
+            f"x -> {self.formula}{', with ' * bool(values)}{values}",
+            "",
+            cycle_table(self.fixed_points, "fixed point"),
+        ]
 
 
 def cycle_table(cycles: tuple[Cycle, ...], heading: str) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lotka._summary import Summarised
 from lotka._wording import listing, number, with_error
 from lotka.growth._cycles import Cycle, cycle_through, newton
 from lotka.growth._iteration import Iteration
@@ -17,7 +18,7 @@ _TRANSIENT, _WATCHED, _BATCHES = 200_000, 400_000, 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Attractor:
+class Attractor(Summarised):
     """The fate of one orbit.
 
     Attributes:
@@ -48,7 +49,7 @@ class Attractor:
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({"step": np.arange(len(self.orbit)), "x": self.orbit})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         fates = {"chaos": "is chaotic", "aperiodic": f"shows no period up to {MAX_PERIOD}", "divergent": "diverges"}
         if self.cycle is None:
             fate = fates[self.kind]
@@ -60,7 +61,7 @@ class Attractor:
             lines.append(f"It turns negative at step {self.first_negative:,}, so it is no population.")
         if not math.isnan(self.lyapunov):
             lines.append(f"Its Lyapunov exponent is {with_error(self.lyapunov, self.lyapunov_error)}.")
-        return "\n".join(lines)
+        return lines
 
 
 def bounded_part(orbit: Reals) -> Reals:

@@ -10,6 +10,7 @@ from scipy import stats
 
 from lotka._checks import checked_seed, positive, whole
 from lotka._errors import InputError, warn
+from lotka._summary import Summarised
 from lotka._wording import number
 from lotka.branching._offspring import number as probability
 from lotka.numerics._perron import Reals
@@ -19,7 +20,7 @@ from lotka.simulation._times import as_numbers
 _NEGLIGIBLE = 1e-9
 
 
-class RandomGrowth:
+class RandomGrowth(Summarised):
     """`changes` is the law of R: a mapping from its values to their probabilities, a sample, or a SciPy distribution.
 
     Growth by 60% is R = 0.6. A value of -1 is a catastrophe that leaves nobody.
@@ -119,8 +120,8 @@ class RandomGrowth:
             warn("Some sizes pass 1e308, and are infinite from then on. Ask for fewer steps.")
         return sizes
 
-    def __repr__(self) -> str:
-        return (
+    def _summary(self) -> list[str]:
+        return [
             f"The mean grows by the factor {number(self.arithmetic_mean)} a step, and a typical run by "
             f"{number(self.geometric_mean)} (log rate {number(self.log_rate)}). In the long run it {self.fate}."
-        )
+        ]

@@ -12,6 +12,7 @@ from scipy import special
 
 from lotka._checks import checked_seed, positive
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, number, table
 from lotka.inference._curves import add_noise, curve, with_counters
 from lotka.inference._data import Data
@@ -25,7 +26,7 @@ _DRAWS, _RUNS_A_DRAW, _MOST_POINTS = 400, 10, 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Summarised):
     """For each observed column, the `median` count at each `time` and a band that holds a share `level` of counts."""
 
     time: Reals
@@ -51,17 +52,17 @@ class Prediction:
             else frame
         )
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [
             [name, number(median[-1], 4), f"{number(self.lower[name][-1], 4)} to {number(self.upper[name][-1], 4)}"]
             for name, median in self.median.items()
         ]
         when = self._fit._data.when(self.time[-1] + self._fit._origin * self._fit._data.dated)
-        return table([f"At {when} (seed {self.seed})", "median", f"{self.level * 100:g}% band"], rows)
+        return [table([f"At {when} (seed {self.seed})", "median", f"{self.level * 100:g}% band"], rows)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Summarised):
     """The result of `fit`.
 
     Attributes:
@@ -147,7 +148,7 @@ class Fit:
         rows = [(key, value, self.standard_errors[key], *self.intervals[key]) for key, value in self.estimates.items()]
         return pd.DataFrame(rows, columns=["name", "estimate", "standard_error", "lower", "upper"])
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [
             [name, number(value), number(error, 3), f"{number(low, 4)} to {number(high, 4)}"]
             for name, value, error, low, high in self.to_frame().itertuples(index=False)
@@ -156,8 +157,10 @@ class Fit:
         sizes = "".join(
             f", {'sd of ' * bool(self._freedom)}{k} {number(v, 4)}" for k, v in self.noise_parameters.items()
         )
-        return (
-            f"{self.model.name}, fitted to {counted(len(self._data.time), 'row')} {how}\n\n"
-            f"{table(['', 'estimate', 'standard error', f'{self.level * 100:g}% profile interval'], rows)}\n\n"
-            f"Log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.4f}{sizes}"
-        )
+        return [
+            f"{self.model.name}, fitted to {counted(len(self._data.time), 'row')} {how}",
+            "",
+            table(["", "estimate", "standard error", f"{self.level * 100:g}% profile interval"], rows),
+            "",
+            f"Log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.4f}{sizes}",
+        ]

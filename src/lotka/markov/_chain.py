@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 
 from lotka._checks import at_least_zero, whole
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, suggestion, table
 from lotka.markov import _chain_matrices, _chain_paths
 from lotka.markov._chain_paths import ChainPath
@@ -35,7 +36,7 @@ MAX_DENSE_STATES = 5000
 States = tuple[Any, ...]
 
 
-class Chain:
+class Chain(Summarised):
     """A finite Markov chain. Entry (i, j) of its matrix is the probability, or the rate, of going from i to j.
 
     Vectors and matrices are in the order of `states`. Times are steps in a discrete chain.
@@ -296,7 +297,7 @@ class Chain:
         columns |= {"period": np.array(self.periods)[labels], "stationary": self._stationary_weights}
         return pd.DataFrame(columns | {"holding_time": self.holding_times, "absorption_time": self.absorption_time})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         kind = "continuous" if self.rates else "discrete"
         facts = [
             "irreducible"
@@ -320,4 +321,4 @@ class Chain:
             rows.append([str(label), str(self._structure[0][i]), role, *(number(v, 8) for v in values)][: len(header)])
         rows += [rows[-1]] * (len(self.states) - len(rows))
         head = f"A {kind}-time chain on {counted(len(self.states), 'state')}: {', '.join(facts)}"
-        return "\n\n".join([head, table(header, rows, most=30)])
+        return [head, "", table(header, rows, most=30)]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lotka._checks import checked_seed, positive, whole
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option
 from lotka.markov._eliminations import running_sums, walk
 
@@ -22,7 +23,7 @@ _BATCH = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ChainPath:
+class ChainPath(Summarised):
     """The chain is in `state[k]` from `time[k]` on, up to `until`. `seed` reproduces it."""
 
     time: NDArray[Any]
@@ -35,9 +36,9 @@ class ChainPath:
 
         return pd.DataFrame({"time": self.time, "state": self.state})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         head = f"A path of {counted(len(self.time) - 1, 'step')} up to time {number(self.until)}, seed {self.seed}"
-        return f"{head}: {listing(map(str, self.state[:20]), most=20)}{', ...' * (len(self.state) > 20)}"
+        return [f"{head}: {listing(map(str, self.state[:20]), most=20)}{', ...' * (len(self.state) > 20)}"]
 
 
 def sample(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lotka._checks import shares
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import error_figure, number, table
 from lotka.markov._hitting import Hitting
 from lotka.markov._sampled import Sample
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Extinction:
+class Extinction(Summarised):
     """Whether and when a condition first holds. What is not known, or does not exist, is NaN.
 
     Attributes:
@@ -128,7 +129,7 @@ class Extinction:
             columns[free_label("probability_by", species)] = self.probability_by
         return pd.DataFrame(columns).sort_values(list(species), ignore_index=True)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         exact = self.method == "exact"
         labels = {"probability": "probability ever", "probability_by": f"probability by time {number(self.by or 0)}"}
         labels |= {"mean_time": "mean time, if it happens", "sd_time": "sd of that time"}
@@ -142,7 +143,7 @@ class Extinction:
             if interval or not math.isnan(value):
                 span = " to ".join(number(end, 4) for end in interval) if interval else ""
                 rows.append([label, text, *([] if exact else [span])])
-        body = table(["", "", *([] if exact else ["95% interval"])], rows).strip("\n")
+        body = table(["", "", *([] if exact else ["95% interval"])], rows)
         if not exact:
             note = f"Simulated with seed {self.seed}: {self.solver}."
         else:
@@ -152,4 +153,4 @@ class Extinction:
             note += "\nThe model changes with time, so nothing is said about later times."
         if self.probability == 0:
             note += "\nNo run can get there. If you meant one species, name it, as in 'I == 0'."
-        return "\n".join([f"{self.model.name}: reaching {self.when}", "", body, "", note])
+        return [f"{self.model.name}: reaching {self.when}", "", body, "", note]

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import real, shares
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, error_figure, number, table
 from lotka.model._model import Model
 from lotka.simulation._labels import free_label
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distribution:
+class Distribution(Summarised):
     """The joint law of a model's species. `law["I"]` is the value in each state, and takes formulas too.
 
     Attributes:
@@ -127,7 +128,7 @@ class Distribution:
         error = error_figure(self.error_bound, self.error_is_estimate)
         return f"By {self.method}. The error in any probability is {error}."
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         mean, sd, quantiles = self.mean, self.sd, self.quantile([0.05, 0.5, 0.95])
         rows = []
         for key in self.model.species:
@@ -142,11 +143,11 @@ class Distribution:
         ]
         if self.kind == "quasi-stationary":
             lines.append(f"Runs in this law end at the rate {self.decay_rate:.8g}.")
-        return "\n".join([*lines, self._accuracy()])
+        return [*lines, self._accuracy()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distributions(Sequence[Distribution]):
+class Distributions(Summarised, Sequence[Distribution]):
     """The laws of `model` at each of `time`, as a sequence of `Distribution`."""
 
     model: Model
@@ -211,10 +212,10 @@ class Distributions(Sequence[Distribution]):
             variables[free_label(f"P_{key}", self.model.species)] = xr.DataArray(grid, {time: self.time, key: values})
         return xr.Dataset(variables, attrs={"model": self.model.name, "error_bound": self.error_bound})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         species, mean, sd = self.model.species[:4], self.mean, self.sd
         shown = np.unique(np.linspace(0, len(self) - 1, 11).round().astype(int))
         header = ["time", *(f"{what} {key}" for key in species for what in ("mean", "sd"))]
         rows = [[number(self.time[k]), *(number(v[key][k], 7) for key in species for v in (mean, sd))] for k in shown]
         head = f"{self.model.name}: the law at {counted(len(self), 'time')}"
-        return "\n".join([head, "", table(header, rows), "", self[-1]._accuracy()])
+        return [head, "", table(header, rows), "", self[-1]._accuracy()]

@@ -16,7 +16,8 @@ from typing import Any
 from lotka._checks import real
 from lotka._errors import InputError, ModelError
 from lotka._files import check_destination, replacing
-from lotka._wording import listing, suggestion
+from lotka._summary import as_html
+from lotka._wording import listing, suggestion, table
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, Formula, name, number
 from lotka.model._parts import Event, Reaction
@@ -108,6 +109,12 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {listing(self.species)}; reactions: {len(self.reactions)}>"
+
+    def _repr_html_(self) -> str:
+        reactions = [[reaction.name or "", reaction.equation, str(reaction.rate)] for reaction in self.reactions]
+        values = [[key, f"{value:.10g}"] for key, value in {**self.start, **self.parameters}.items()]
+        rules = [*(f"{key} := {formula}" for key, formula in self._definitions), *map(str, self.events)]
+        return as_html([self.name, table(["", "reaction", "rate"], reactions), table(["", "value"], values), *rules])
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from lotka._summary import Summarised
 from lotka._wording import number, table
 
 CLOSED = "no animal is born, dies or moves, no mark is lost or missed"
@@ -36,7 +37,7 @@ def above(floor: Any, value: Any, error: Any, level: float) -> Quantity:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Summarised):
     """`estimate`, `standard_error`, `lower` and `upper` are those of the first quantity: size, or for cjs survival.
 
     Attributes:
@@ -73,18 +74,18 @@ class Estimate:
         columns = ["quantity", "occasion", "estimate", "standard_error", "lower", "upper"]
         return pd.DataFrame(rows, columns=columns).astype({"occasion": "Int64"})
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [
             [name.replace("_", " ") + ("" if pd.isna(place) else f" {place}"), *_cells(*values)]
             for name, place, *values in self.to_frame().dropna(subset="estimate").itertuples(index=False)
         ]
         head = f"Method: {self.method}{', with bias correction' * self.corrected}. Intervals: {self.interval}."
-        foot = f"\n\n-2 log L = {-2 * self.log_likelihood:.4f}, AIC = {self.aic:.4f}" * math.isfinite(self.aic)
-        return f"{head}\n\n{table(_header(self.level), rows, most=100)}{foot}"
+        foot = ["", f"-2 log L = {-2 * self.log_likelihood:.4f}, AIC = {self.aic:.4f}"] * math.isfinite(self.aic)
+        return [head, "", table(_header(self.level), rows, most=100), *foot]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Summarised):
     """The estimates of a closed population's size, by method."""
 
     estimates: dict[str, Estimate]
@@ -93,9 +94,9 @@ class Comparison:
         keys = ("method", "estimate", "standard_error", "lower", "upper", "aic")
         return pd.DataFrame([{key: getattr(each, key) for key in keys} for each in self.estimates.values()])
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = [[name, *_cells(*values), number(aic)] for name, *values, aic in self.to_frame().itertuples(index=False)]
-        return table([*_header(next(iter(self.estimates.values())).level), "AIC"], rows)
+        return [table([*_header(next(iter(self.estimates.values())).level), "AIC"], rows)]
 
 
 def _header(level: float) -> list[str]:

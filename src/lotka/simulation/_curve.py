@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import listing, number, suggestion, table
 from lotka.model._model import Model
 from lotka.simulation._labels import free_label, read_only
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Curve:
+class Curve(Summarised):
     """The deterministic curve of a model. `curve["I"]` is an array over `time`, and takes formulas too.
 
     Attributes:
@@ -86,7 +87,7 @@ class Curve:
         dataset = self.to_frame().set_index(free_label("time", self.model.species)).to_xarray()
         return dataset.assign_attrs(model=self.model.name, method=self.method, error=self.error)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         rows = []
         for key, end in self.final.items():
             time, peak = self.peak(key) if key in self.model._index else (math.nan, math.nan)
@@ -100,4 +101,4 @@ class Curve:
             lines += ["", f"The curve stopped ({self.stop}) at time {number(self.stop_time, 7)}."]
         elif self.stop is not None:
             lines += ["", f"The curve did not meet the stop condition ({self.stop})."]
-        return "\n".join(lines)
+        return lines

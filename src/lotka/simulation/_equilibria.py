@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotka._errors import ModelError, warn
+from lotka._summary import Summarised
 from lotka._wording import number, table
 from lotka.model._formula import CLOCK
 from lotka.model._load import as_model
@@ -47,7 +48,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibria(Sequence[Equilibrium]):
+class Equilibria(Summarised, Sequence[Equilibrium]):
     """The equilibria that were found for `model`, as a sequence."""
 
     model: Model
@@ -71,9 +72,9 @@ class Equilibria(Sequence[Equilibrium]):
         columns = [*species, free_label("stability", species), free_label("isolated", species)]
         return pd.DataFrame([[*p.state.values(), p.stability, p.isolated] for p in self], columns=columns)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         if not self:
-            return f"{self.model.name}: a numerical search found no equilibrium of the ODE"
+            return [f"{self.model.name}: a numerical search found no equilibrium of the ODE"]
         rows = [
             [
                 point.stability + ("" if point.isolated else " *"),
@@ -92,7 +93,7 @@ class Equilibria(Sequence[Equilibrium]):
                 "",
                 "* One of a continuum of equilibria: where the curve ends, or the nearest to the start.",
             ]
-        return "\n".join(lines)
+        return lines
 
 
 def _eigenvalue_text(value: complex) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lotka._checks import real
 from lotka._errors import InputError, SimulationError
+from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, suggestion
 from lotka.model._model import Model
 from lotka.simulation._block import Block, choose_spec
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SamplePath:
+class SamplePath(Summarised):
     """Every event of one run, from `Runs.path`. `path["I"]` is the value from each of `time` on.
 
     Attributes:
@@ -75,9 +76,9 @@ class SamplePath:
         """The columns of `to_frame`, along the dimension `step`."""
         return self.to_frame().rename_axis(free_label("step", self.model.species)).to_xarray()
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         events = counted(len(self.time) - 1, "event")
-        return f"{self.model.name}: run {self.run} of seed {self.seed}, {events} up to time {number(self.end)}"
+        return [f"{self.model.name}: run {self.run} of seed {self.seed}, {events} up to time {number(self.end)}"]
 
 
 def replay(task: Task, run: int, original: Record, span: float) -> SamplePath:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import choice, shares, whole
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, number, option, table, with_error
 from lotka.model._model import Model
 from lotka.simulation._codegen._memory import Outcome
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Runs:
+class Runs(Summarised):
     """Random runs of a model. `runs["I"]` is an array of runs × times, and takes formulas too.
 
     Once a run has ended, its last state holds at all later times. The means, deviations and shares
@@ -222,9 +223,9 @@ class Runs:
         kind = counted(self.runs, f"{self.method} run")
         return f"{kind}{steps[self.method]} to time {number(self.until)}, seed {self.seed}"
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         head = f"{self.model.name}: {self._size_text()} ({counted(self.total_events, 'event')})"
-        return "\n".join([head, "", self._final_table(), "", *self._endings()])
+        return [head, "", self._final_table(), "", *self._endings()]
 
     def _final_table(self) -> str:
         model, final = self.model, self._tally.final

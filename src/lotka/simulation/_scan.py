@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import real
 from lotka._errors import InputError
+from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.model._model import Model
 from lotka.simulation._labels import free_label, read_only
@@ -49,7 +50,7 @@ def combinations(values: Mapping[str, Reals]) -> list[dict[str, float]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scan:
+class Scan(Summarised):
     """Runs for every combination of some values. Its arrays are those of `Runs`, with a leading
     axis for each scanned name.
 
@@ -167,7 +168,7 @@ class Scan:
 
         write_runs(self, path)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         first, species = self._points[0], self.model.species[:4]
         stops = first.stop is not None
         header = [*self.values, *(["stopped", "mean stop time"] * stops), *(f"mean final {key}" for key in species)]
@@ -179,4 +180,4 @@ class Scan:
             rows.append([*map(number, values.values()), *stop, *means])
         caution = " Mean stop times leave out runs that were still going." if stops and self.censored.any() else ""
         head = f"{self.model.name}: {first._size_text()} for each of {counted(len(rows), 'combination')}"
-        return "\n".join([head, "", table(header, rows, most=40), "", f"± is one standard error.{caution}"])
+        return [head, "", table(header, rows, most=40), "", f"± is one standard error.{caution}"]
