@@ -36,6 +36,10 @@ class Perron:
         return len(self.roots) == 1 and self.root > 0
 
     @property
+    def is_primitive(self) -> bool:
+        return self.is_irreducible and self.period == 1
+
+    @property
     def is_dominant(self) -> bool:
         """Whether every other eigenvalue is smaller in size, so that the powers of the matrix settle."""
         return self.is_simple and self.period == 1 and self.root > 0
