@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from statistical import assert_mean
@@ -45,3 +46,21 @@ def test_the_share_behind_most_transmission():
 def test_bad_data(data, options, message):
     with pytest.raises(lotka.InputError, match=message):
         fit_offspring(data, **options)
+
+
+def test_a_series_holds_values_and_warns_if_it_may_be_a_tally():
+    cases = pd.Series([0, 9, 0, 1, 3, 0, 2])
+    assert fit_offspring(cases[cases != 9]).r == pytest.approx(1)
+    with pytest.warns(lotka.LotkaWarning, match="to_dict"):
+        assert fit_offspring(cases[cases > 0]).r == pytest.approx(15 / 4)
+    with pytest.warns(lotka.LotkaWarning, match="to_dict"):
+        fit_offspring(cases.value_counts())
+    assert fit_offspring(cases.value_counts().to_dict()).r == pytest.approx(15 / 7)
+
+
+def test_what_a_fit_cannot_say():
+    with pytest.warns(lotka.LotkaWarning, match="no transmission"):
+        fit = fit_offspring([0, 0, 0])
+    assert "nothing about k" in str(fit)
+    with pytest.raises(lotka.InputError, match="transmission is a share"):
+        fit.share_behind(80)

@@ -2,6 +2,7 @@ import math
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -233,3 +234,36 @@ def test_bad_files(tmp_path, text, message):
     (tmp_path / "p.toml").write_text(text)
     with pytest.raises(lotka.InputError, match=message):
         load(tmp_path / "p.toml")
+
+
+def test_a_series_is_read_by_its_labels():
+    assert Process(pd.Series({0: 0.25, 2: 0.75})).extinction_probability() == pytest.approx(1 / 3)
+    process = Process({"A": pd.Series({"none": 0.25, "2 A": 0.75}), "B": {"none": 0.2, "2 B": 0.8}})
+    assert process.extinction_probability(start=pd.Series({"B": 2, "A": 1})) == pytest.approx(1 / 3 / 16)
+
+
+def test_an_integer_is_a_place_even_among_numbered_types():
+    process = Process({1: [Poisson(2), None], 2: [None, Poisson(3)]})
+    assert process.mean_matrix.tolist() == [[2, 0], [0, 3]]
+    for start in ({0: 5}, {"1": 5}, pd.Series({2: 0, 1: 5})):
+        assert process.with_start(start).start.tolist() == [5, 0]
+    with pytest.warns(lotka.LotkaWarning, match="means type '2'"):
+        assert process.with_start({1: 5}).start.tolist() == [0, 5]
+
+
+def test_errors_name_their_cause():
+    with pytest.raises(lotka.InputError, match="needs its parameters"):
+        Process(stats.poisson)
+    with pytest.raises(lotka.ModelError, match="every line ends"):
+        Process({0: 1}).limit()
+
+
+def test_an_outbreak_warns_of_what_it_leaves_out(tmp_path):
+    assert outbreak("seir", infected="E, I").r0 == outbreak("sirs", infected="I").r0 == pytest.approx(3)
+    with pytest.warns(lotka.LotkaWarning, match="passes through E"):
+        outbreak("seir", infected="I")
+    (path := tmp_path / "carriers.ant").write_text(
+        "S + I -> 2 I; 0.003*S*(I + C)\nI -> C; 0.1*I\nC -> ; C\nS = 100; I = 1; C = 0"
+    )
+    with pytest.warns(lotka.LotkaWarning, match="grows with C"):
+        outbreak(path, infected="I,C")

@@ -52,3 +52,7 @@ def test_offspring(cli):
     fields = cli("offspring", "o.csv", "--chain-sizes", "--json", "-o", "f.csv", "--plot", "f.png").json
     assert (fields["r"], fields["k"], fields["observations"]) == (pytest.approx(0.25), "inf", 30)
     assert "no overdispersion" in cli("offspring", "o.csv", "--chain-sizes").out
+
+
+def test_stop_at_without_runs_warns(cli):
+    assert "no effect" in cli("branching", "critical", "--stop-at", 10).err

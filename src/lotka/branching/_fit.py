@@ -10,12 +10,13 @@ import pandas as pd
 from scipy import special
 from scipy.optimize import minimize_scalar
 
-from lotka._checks import confidence
+from lotka._checks import confidence, real
 from lotka._errors import InputError, warn
 from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table
 from lotka.branching._process import Process
 from lotka.branching._scalar_laws import NegativeBinomial, Poisson
+from lotka.numerics._negative_binomial import log_negative_binomial
 from lotka.numerics._perron import Reals
 from lotka.numerics._profile import profile_interval
 from lotka.tables._layout import NUMBER, TEXT
@@ -31,14 +32,7 @@ _FREQUENCIES = ("frequency", "freq", "count", "counts", "n", "number", "clusters
 def log_probabilities(values: Reals, r: float, k: float, chain_sizes: bool) -> Reals:
     """A chain has size n with 1/n times the chance that n cases have n - 1 children (Dwass 1969)."""
     parents = values if chain_sizes else np.ones(len(values))
-    children, mean = values - chain_sizes, parents * r
-    if math.isinf(k):
-        logarithms = special.xlogy(children, mean) - mean - special.gammaln(children + 1)
-    else:
-        some = np.maximum(children, 1)
-        ways = np.where(children > 0, -np.log(some) - special.betaln(some, parents * k), 0.0)
-        logarithms = ways + special.xlogy(children, r / (r + k)) - parents * k * math.log1p(r / k)
-    return np.asarray(logarithms - np.log(parents))
+    return np.asarray(log_negative_binomial(values - chain_sizes, parents * r, parents * k) - np.log(parents))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +60,12 @@ class OffspringFit(Summarised):
 
     @property
     def observations(self) -> int:
+        """The number of cases, or with `chain_sizes` of chains."""
         return int(self.frequencies.sum())
 
     @property
     def aic(self) -> Mapping[str, float]:
+        """That of each law. The negative binomial counts two parameters, and the others one."""
         return {law: 2 * (1 + (law == "negative-binomial")) - 2 * value for law, value in self.log_likelihood.items()}
 
     @property
@@ -79,7 +75,8 @@ class OffspringFit(Summarised):
 
     def share_behind(self, transmission: float = 0.8) -> float:
         """The most infectious share of cases that is expected to cause this share of all (Lloyd-Smith et al. 2005)."""
-        transmission = confidence(transmission)
+        if not 0 < real(transmission) < 1:
+            raise InputError(f"The transmission is a share between 0 and 1, such as 0.8, not {transmission!r}.")
         return (
             transmission
             if math.isinf(self.k)
@@ -88,6 +85,7 @@ class OffspringFit(Summarised):
 
     @property
     def process(self) -> Process:
+        """The process with the fitted negative binomial law, whichever is `best`; Poisson if k is infinite."""
         return Process(Poisson(self.r) if math.isinf(self.k) else NegativeBinomial(self.r, self.k), name="fitted")
 
     def _expected(self, values: Reals) -> dict[str, Reals]:
@@ -111,6 +109,8 @@ class OffspringFit(Summarised):
         remark = f"The most infectious {self.share_behind():.1%} of cases cause 80% of the transmission."
         if math.isinf(self.k):
             remark = "The data show no overdispersion, so k is infinite: the law is Poisson."
+        if not self.r:
+            remark = "Without any transmission, the data say nothing about k."
         head = f"The offspring law, from {counted(self.observations, 'chain' if self.chain_sizes else 'case')}"
         parts = [
             head,
@@ -147,6 +147,11 @@ def fit_offspring(
     level = confidence(level)
     if isinstance(data, Mapping) and not any(map(np.ndim, data.values())):
         data = {"value": list(data), "frequency": list(data.values())}
+    if isinstance(data, pd.Series) and column is None and _may_be_a_tally(data, chain_sizes):
+        warn(
+            "This Series is read as one value for each row. If it says how often each of its index was seen, give "
+            "its .to_dict(); if not, its .to_list()."
+        )
     source = read_table(data, Reading.of(reading))
     values, frequencies = _counts(
         source.take(np.flatnonzero(chosen_rows(source, where)[0])), column, frequency, int(chain_sizes)
@@ -188,6 +193,14 @@ def fit_offspring(
         frequencies=frequencies,
         assumptions=tuple(source.notes),
     )
+
+
+def _may_be_a_tally(series: "pd.Series[Any]", chain_sizes: bool) -> bool:
+    """As `value_counts` makes one. An index without a name would be taken for the numbers of the rows."""
+    index = series.index
+    if index.name is not None or isinstance(index, pd.RangeIndex) or {index.dtype.kind, series.dtype.kind} - set("iuf"):
+        return False
+    return bool((series >= 1).all()) and (series.name == "count" or not chain_sizes)
 
 
 def _k(log_k: float) -> float:

@@ -106,6 +106,8 @@ def obstacle(process: Process) -> str | None:
     """Why the classical limit laws do not apply, if they do not."""
     if process._immigration is not None:
         return "it has immigration"
+    if not process.growth_rate:
+        return "every line ends within a fixed number of generations"
     if not process._perron.is_dominant:
         return "its mean matrix is periodic, or has no single class that grows fastest"
     if process.regime == "critical" and not 0 < _spread(process) < math.inf:

@@ -8,10 +8,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from lotka._checks import real
-from lotka._errors import InputError
+from lotka._errors import InputError, warn
 from lotka._wording import listing, suggestion
 from lotka.branching._scalar_laws import Law, Poisson, Tabled, log_of_one_minus
 from lotka.numerics._perron import Reals
@@ -144,6 +145,8 @@ def offspring_law(given: Any, types: Sequence[str], place: str) -> Offspring:
         return given
     if is_scalar_law(given):
         given = [given]
+    if isinstance(given, pd.Series):
+        given = given.to_dict()
     if not isinstance(given, Mapping | Sequence | np.ndarray) or isinstance(given, str):
         raise InputError(f"Give {place} as a table of probabilities or as a law such as Poisson(1.5), not {given!r}.")
     entries = dict(given) if isinstance(given, Mapping) else dict(enumerate(given))
@@ -157,7 +160,8 @@ def offspring_law(given: Any, types: Sequence[str], place: str) -> Offspring:
             if not (law is None or is_scalar_law(law)):
                 raise InputError(f"In {place}, laws and probabilities are mixed. Use one or the other.")
             if law is not None:
-                laws[type_index(child, types, place)] = law if isinstance(law, Law) else Tabled(law)
+                index = type_index(child, types, place) if isinstance(given, Mapping) else child
+                laws[index] = law if isinstance(law, Law) else Tabled(law)
         return Independent(laws)
     chances = np.array([number(chance, place) for chance in entries.values()])
     if abs(chances.sum() - 1) > 1e-9:
@@ -168,9 +172,15 @@ def offspring_law(given: Any, types: Sequence[str], place: str) -> Offspring:
 
 
 def type_index(name: Any, types: Sequence[str], place: str) -> int:
+    """Text is a type's name, and a whole number its place from 0."""
     if name in types:
         return types.index(name)
     if isinstance(name, Integral) and 0 <= int(name) < len(types):
+        if str(name) in types and types[int(name)] != str(name):
+            warn(
+                f"In {place}, the number {name} is a place from 0, so it means type '{types[int(name)]}'. For the "
+                f"type named {name}, write '{name}'."
+            )
         return int(name)
     hint = suggestion(str(name), types) or f" The types are {listing(types)}."
     raise InputError(f"In {place}, {name!r} is not a type.{hint}")
@@ -179,6 +189,8 @@ def type_index(name: Any, types: Sequence[str], place: str) -> int:
 def vector(given: Any, types: Sequence[str], place: str) -> Any:
     """Numbers of each type: from a sequence, a mapping, text such as "2 A + B" or "none", or one number."""
     counts: list[Any] = [0] * len(types)
+    if isinstance(given, pd.Series) and set(map(str, given.index)) <= set(types):
+        given = given.rename(str).to_dict()
     if isinstance(given, str) and not (given.strip().isdecimal() and (len(types) == 1 or given.strip() == "0")):
         for term in [] if given.strip().lower() in ("", "none") else given.split("+"):
             parts = re.fullmatch(r"\s*(\d{1,12})?\s*(\S.*?)\s*", term)

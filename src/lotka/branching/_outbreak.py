@@ -53,6 +53,7 @@ class Outbreak(Summarised):
         return dict(zip(self.infected, self.process.survival_probabilities.tolist(), strict=True))
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each infected species, with the chance of a major outbreak from one case."""
         return pd.DataFrame({"from_one": self.infected, "major_outbreak": self.process.survival_probabilities})
 
     def _summary(self) -> list[str]:
@@ -76,7 +77,7 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
     from lotka.simulation._jacobian import rate_gradients
 
     model = as_model(model)
-    names = tuple(dict.fromkeys([infected] if isinstance(infected, str) else infected))
+    names = tuple(dict.fromkeys(map(str.strip, infected.split(",")) if isinstance(infected, str) else infected))
     for name in [name for name in names if name not in model._index] or [""] * (not names):
         hint = suggestion(name, model._counted) or f" It has {listing(model._counted)}."
         raise InputError(f"{model.name} has no species '{name}' for {option('infected')}.{hint}")
@@ -86,16 +87,28 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
     free = field.counts.copy()
     free[places] = 0
     effects, _ = field.stoichiometry[places].T, field(0.0, free)
-    if (field.rates * effects.any(axis=1)).any():
+    spontaneous, gradients = (field.rates * effects.any(axis=1)).any(), rate_gradients(model, free)
+    rates = gradients[:, places] * effects.any(axis=1, keepdims=True)  # for each case
+    if spontaneous:
         warn(
             f"In {model.name}, infections also arise without any case. Those are left out; is a species "
             f"missing from {option('infected')}?"
         )
-    rates = rate_gradients(model, free)[:, places] * effects.any(axis=1, keepdims=True)  # for each case
+    elif hidden := [model._counted[i] for i in _hidden_stages(field.stoichiometry, gradients, places)]:
+        warn(
+            f"In {model.name}, infection also passes through {listing(hidden)}, which these figures leave out. Add "
+            f"every such stage to {option('infected')}."
+        )
     for j, needs in enumerate(model._needs):
         own = {places.index(i): n for i, n in needs.items() if i in places}
         absent = sum(own.values()) > 1 or any(free[i] < n for i, n in needs.items() if i not in places)
-        rates[j] *= [not absent and own.keys() <= {i} for i in range(len(places))]
+        alone = np.array([not absent and own.keys() <= {i} for i in range(len(places))])
+        if not absent and (idle := [names[i] for i in np.flatnonzero((rates[j] > 0) & ~alone)]):
+            warn(
+                f"In {model.name}, a reaction's rate grows with {listing(idle)}, but it cannot fire without "
+                f"{listing(names[i] for i in own)}, so that part is left out. Give each its own reaction."
+            )
+        rates[j] *= alone
     if not (rates >= 0).all() or (effects % 1).any():
         raise ModelError(
             f"In {model.name}, the first cases do not act alone at finite rates, so they form no branching process."
@@ -106,6 +119,13 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
     matrix = _next_generation(rates, effects)
     r0 = perron(matrix).root if np.isfinite(matrix).all() else math.inf
     return Outbreak(model, names, r0, matrix, float(np.linalg.eigvals(effects.T @ rates).real.max()), process)
+
+
+def _hidden_stages(stoichiometry: Reals, gradients: Reals, places: list[int]) -> list[int]:
+    """The other species on a path from the infected back to them, as the exposed are."""
+    leads_to = sparse.csr_array((gradients > 0).T.astype(float) @ (stoichiometry > 0).T)
+    infected = np.isin(np.arange(len(stoichiometry)), places)
+    return np.flatnonzero(reachable(leads_to, infected) & reachable(leads_to.T, infected) & ~infected).tolist()
 
 
 def _event_laws(names: tuple[str, ...], rates: Reals, effects: Reals) -> dict[str, Any]:

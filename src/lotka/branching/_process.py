@@ -48,6 +48,8 @@ class Process(Summarised):
     """
 
     def __init__(self, offspring: Any, *, immigration: Any = None, start: Any = None, name: str = "process") -> None:
+        if isinstance(offspring, pd.Series):
+            offspring = offspring.to_dict()
         if isinstance(offspring, str) or not (
             is_scalar_law(offspring) or isinstance(offspring, Mapping | Sequence | np.ndarray)
         ):
@@ -83,6 +85,7 @@ class Process(Summarised):
 
     @cached_property
     def mean_matrix(self) -> Reals:
+        """Entry [i, j] is the mean number of children of type j from a parent of type i."""
         return read_only(np.array([law.mean for law in self._laws]))
 
     @cached_property
@@ -125,16 +128,18 @@ class Process(Summarised):
 
     @property
     def is_irreducible(self) -> bool:
+        """Whether every type can have descendants of every type."""
         return self._perron.is_irreducible
 
     @property
     def period(self) -> int:
+        """That of the mean matrix, over the classes that grow fastest. Above 1, the mix of types cycles."""
         return self._perron.period
 
     @property
     def is_positively_regular(self) -> bool:
         """Whether some power of the mean matrix is positive throughout."""
-        return self.is_irreducible and self.period == 1
+        return self._perron.is_primitive
 
     def _start(self, start: Any) -> Any:
         return self.start if start is None else vector(start, self.types, "the start")

@@ -43,10 +43,12 @@ class Generations(Summarised):
 
     @property
     def total(self) -> NDArray[np.int64]:
+        """The size over all types, as runs × generations."""
         return np.asarray(self.counts.sum(axis=-1))
 
     @property
     def mean(self) -> Mapping[str, Reals]:
+        """For each type, the mean over all runs in each generation, extinct runs included."""
         return {name: self[name].mean(axis=0) for name in self.types}
 
     @property
@@ -55,6 +57,7 @@ class Generations(Summarised):
         return np.asarray((self.total == 0).mean(axis=0))
 
     def to_xarray(self) -> xr.Dataset:
+        """A variable for each type, over `run` and `generation`."""
         import xarray as xr
 
         axes = {
@@ -64,6 +67,7 @@ class Generations(Summarised):
         return xr.Dataset({name: (tuple(axes), self[name]) for name in self.types}, axes, {"seed": self.seed})
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each run and generation, and a column for each type."""
         return self.to_xarray().to_dataframe().reset_index()
 
     def _summary(self) -> list[str]:
@@ -122,6 +126,7 @@ class FamilyTree(Summarised):
     seed: int
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each individual."""
         return pd.DataFrame({"generation": self.generation, "type": self.type, "parent": self.parent})
 
     def _summary(self) -> list[str]:

@@ -122,6 +122,8 @@ class Tabled(Law):
     """Any SciPy distribution on 0, 1, 2, ..., as a table."""
 
     def __init__(self, law: Any) -> None:
+        if getattr(law, "numargs", 0):
+            raise InputError(f"The {law.name} law needs its parameters, as in stats.poisson(1.5).")
         name, mean = getattr(getattr(law, "dist", law), "name", "SciPy"), float(law.mean())
         low, high = law.support()
         if low < 0 or low % 1 or not mean < math.inf:

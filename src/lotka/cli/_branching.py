@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import lotka
-from lotka._checks import choice
-from lotka._errors import InputError, LotkaError
+from lotka._checks import choice, given
+from lotka._errors import InputError, LotkaError, warn
 from lotka.cli._options import (
     JsonOption,
     LogOption,
@@ -18,7 +18,6 @@ from lotka.cli._options import (
     SetOption,
     comma_list,
     count_option,
-    given,
     load_model,
 )
 from lotka.cli._output import Output
@@ -51,6 +50,8 @@ def branching(
 ) -> None:
     """Growth and extinction of a branching process, or the start of an outbreak."""
     out = Output(as_json, output, plot)
+    if stop_at is not None and runs is None:
+        warn("--stop-at has no effect without --runs N.")
     if infected is not None:
         for key in given(start=start, generations=generations, runs=runs, kind=kind):
             raise InputError(f"--{key} is for a TOML process. With --infected, change the model with --set.")
