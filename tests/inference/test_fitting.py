@@ -179,3 +179,42 @@ def test_a_search_that_ends_where_a_rate_turns_negative_has_not_converged():
     assert not found.converged
     assert found.estimates["a"] == pytest.approx(1, abs=0.01)
     assert all(map(math.isnan, found.standard_errors.values()))
+
+
+def _deaths(times, tmp_path):
+    """A fit to the exact deaths in the unit of time before each row. That of time 8 is missing."""
+    (path := tmp_path / "decay.ant").write_text("death: X -> ; d*X\nX = 1e6; d = 0.12")
+    deaths = np.where(times == 8, np.nan, np.round(1e6 * np.exp(-0.1 * times) * math.expm1(0.1)))
+    return lotka.fit(path, pd.DataFrame({"time": times, "death": deaths}), starts=1), deaths
+
+
+def test_events_are_counted_over_known_spans(tmp_path):
+    best, deaths = _deaths(np.arange(5.0, 13), tmp_path)
+    assert best.estimates["d"] == pytest.approx(0.1, rel=1e-3)
+    assert "6 rows" in str(best)
+    assert best.predict(seed=1).median["death"][0] == pytest.approx(deaths[0], rel=0.01)
+
+
+def test_the_origin_may_follow_an_empty_row(tmp_path):
+    (path := tmp_path / "decay.ant").write_text("death: X -> ; d*X\nX = 8000; d = 0.5")
+    frame = pd.DataFrame({"time": [-3, 1, 2, 3], "death": [np.nan, 4000, 2000, 1000]})
+    assert lotka.fit(path, frame, origin=0, starts=1).estimates["d"] == pytest.approx(math.log(2), rel=1e-4)
+
+
+def test_times_of_day_and_a_start_far_from_the_counts(tmp_path):
+    (path := tmp_path / "decay.ant").write_text("T -> ; d*T\nT = 800; d = 1")
+    stamps = ["2020-01-01 06:00", "2020-01-01 18:00", "2020-01-02 06:00", "2020-01-02 18:00"]
+    counts = np.array([800, 400, 200, 100])
+    for frame, origin in (({"date": stamps, "T": counts}, stamps[0]), ({"T": counts, "hours": np.arange(4) / 2}, 0)):
+        best = lotka.fit(path, pd.DataFrame(frame), origin=origin, starts=1)
+        assert best.estimates["d"] == pytest.approx(math.log(4), rel=1e-4)
+    with pytest.warns(lotka.LotkaWarning, match="first count is 80"):
+        lotka.fit(path, pd.DataFrame({"time": range(4), "T": counts / 10}), noise="normal", starts=1)
+    with pytest.raises(lotka.InputError, match="observe= maps"):
+        lotka.fit(path, pd.DataFrame({"n": counts}), observe="n")
+
+
+def test_a_forecast_keeps_values_that_follow_from_the_start(tmp_path):
+    (path := tmp_path / "decay.ant").write_text("X -> ; d*X/N\nX = 400; N = X; d = 200")
+    best = lotka.fit(path, pd.DataFrame({"time": [0, 1, 2], "X": [400, 200, 100]}), starts=1)
+    assert best.forecast(1, seed=1).median["X"][-1] == pytest.approx(50, abs=2)

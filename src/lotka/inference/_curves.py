@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 from scipy.integrate import ODEintWarning, odeint
 
 from lotka.markov._beyond import changes_with_time
 from lotka.model._formula import number
 from lotka.model._model import Model
+from lotka.numerics._negative_binomial import log_negative_binomial
 from lotka.simulation._field import Field
 from lotka.simulation._integration import Integration, StalledError
 from lotka.simulation._times import Reals
@@ -69,12 +69,13 @@ def log_likelihood(noise: str, counts: Reals, means: Reals, dispersion: float) -
         variances = spread(noise, counts, means) ** 2 + least**2 + 1e-300
         jacobian = np.log(counts[known]).sum() if noise == "lognormal" else 0.0
         return float(-known.sum(axis=0) @ (np.log(2 * math.pi * variances) + 1) / 2 - jacobian)
-    y, mean, k = counts[known], np.maximum(means[known], 1e-100), min(dispersion, 1e8)
-    if noise == "poisson":
-        return float((y * np.log(mean) - mean - special.gammaln(y + 1)).sum())
-    some = y[y > 0]
-    ways = -(special.betaln(some, k) + np.log(some)).sum()
-    return float(ways + (y * np.log(mean / (mean + k)) - k * np.log1p(mean / k)).sum())
+    k = math.inf if noise == "poisson" else min(dispersion, 1e8)
+    return float(log_negative_binomial(counts[known], np.maximum(means[known], 1e-100), k).sum())
+
+
+def longest_span(times: Reals) -> float:
+    """How long before the first of these times the events that it counts can have begun."""
+    return 1.5 * float(times[1] - times[0])
 
 
 def add_noise(noise: str, means: Reals, size: Any, random: np.random.Generator) -> Reals:

@@ -8,10 +8,10 @@ import numpy as np
 
 from lotka._checks import finite
 from lotka._errors import InputError
-from lotka._wording import counted, listing, option, suggestion
+from lotka._wording import listing, option, suggestion
 from lotka.model._model import Model
 from lotka.simulation._times import Reals
-from lotka.tables._counts import time_column
+from lotka.tables._counts import counted_rows, share_of_day, time_column, times_in
 from lotka.tables._dates import given_day
 from lotka.tables._layout import DATE, NUMBER
 from lotka.tables._table import Reading, Table, read_table
@@ -22,7 +22,10 @@ MOST_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """`counts` is rows × `names`, in order of time and NaN where missing. Dates are days since 1970."""
+    """`counts` is rows × `names`, in order of time and NaN where missing. Dates are days since 1970.
+
+    Where events are counted, a row without any count is kept, since it opens the span of the next.
+    """
 
     name: str
     names: tuple[str, ...]
@@ -38,9 +41,23 @@ class Data:
     def when(self, time: float) -> str:
         return str(np.datetime64(int(time), "D")) if self.dated else f"{time:g}"
 
-    def moment(self, given: Any) -> float:
+    def origin(self, given: Any) -> float:
+        """When the model starts. Times that begin near 0 are its own; years and dates count from the first row."""
+        counted = self.time[~np.isnan(self.counts).all(axis=1)]
+        first = float(counted[0])
+        near_zero = not self.dated and 0 <= first <= np.ptp(counted)
+        start = self._moment(given) if given is not None else 0.0 if near_zero else first
+        if start > first:
+            raise InputError(f"{option('origin')} must not be after the first row, {self.when(first)}.")
+        if given is None and first:
+            self.notes.append(f"the model starts at {self.when(start)}")
+        return start
+
+    def _moment(self, given: Any) -> float:
         """A time as the user gives it: a date, if the table has dates."""
-        return given_day(given, option("origin")) if self.dated else finite(given, "origin")
+        if not self.dated:
+            return finite(given, "origin")
+        return given_day(given, option("origin")) + share_of_day(str(given)) * bool((self.time % 1).any())
 
 
 def read_data(
@@ -50,23 +67,26 @@ def read_data(
     table = table.take(np.flatnonzero(chosen_rows(table, where)[0]))
     if len(table) > MOST_ROWS:
         raise InputError(f"{table.name} has {len(table):,} rows, and the limit for a fit is {MOST_ROWS:,}. Use a part.")
-    clock = time_column(table, None) if time is None else table.column(time)
+    if observe and not isinstance(observe, Mapping):
+        raise InputError("observe= maps each species or reaction to its column, as in {'I': 'cases'}.")
+    named = [table.column(column) for column in (observe or {}).values()]
+    named += [column for column, heading in enumerate(table.headings) if heading in model._index and not observe]
+    clock = time_column(table, named) if time is None else table.column(time)
     columns = _matched(table, model, observe, clock)
     dated = clock is not None and table.kinds[clock] == DATE
-    if clock is None or dated:
-        table.note("the unit of time is a day" if dated else "the rows are one unit of time apart")
-    times = np.arange(len(table), dtype=float) if clock is None else table.moments(clock)
+    if dated:
+        table.note("the unit of time is a day")
+    times = times_in(table, clock)
     counts = np.column_stack([table.numbers(column, whole=True) for column in columns.values()])
-    used = ~np.isnan(counts).all(axis=1)
-    for row in np.flatnonzero(used & (((counts < 0) | (counts > 1e15)).any(axis=1) | ~(np.abs(times) < 1e15))):
-        table.fail(int(row), "a count must lie between 0 and 1e15, and have a time. Correct it.")
-    order = np.flatnonzero(used)[np.argsort(times[used], kind="stable")]
+    order = counted_rows(table, times, counts, "1e15")
     for row in order[1:][np.diff(times[order]) == 0]:
         table.fail(int(row), f"this time stands twice. Remove a row, or choose one series with {option('where')}.")
-    if not used.all():
-        table.note(f"{counted(int((~used).sum()), 'row')} without a count left out")
     if len(order) < 2:
         raise InputError(f"{table.name} needs counts at two times or more.")
+    if not columns.keys() <= model._index.keys():
+        rows = np.append(order, np.flatnonzero(np.abs(times) < 1e15))
+        distinct, firsts = np.unique(times[rows], return_index=True)
+        order = rows[firsts[distinct <= times[order[-1]]]]
     return Data(table.name, tuple(columns), times, counts, table.lines, bool(dated), table.notes).rows(order)
 
 

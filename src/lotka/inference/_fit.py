@@ -11,7 +11,7 @@ from scipy import special
 
 from lotka._checks import choice, confidence, whole
 from lotka._errors import InputError, LotkaError, warn
-from lotka._wording import counted, listing, option, suggestion
+from lotka._wording import counted, listing, number, option, suggestion
 from lotka.inference import _curves
 from lotka.inference._data import Data, read_data
 from lotka.inference._exact import ExactLikelihood, obstacle
@@ -199,12 +199,8 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
         raise InputError(
             f"{noise} noise needs {'positive' if is_gaussian else 'whole'} counts. Choose another {option('noise')}."
         )
-    start = _origin(data, origin)
-    # No event has happened yet at the origin, so a count of events there belongs to an unknown span.
-    too_early = (data.time[:, None] == start) & [name not in model._index for name in data.names]
-    if (too_early & ~np.isnan(data.counts)).any():
-        data.notes.append("the events up to the origin are left out")
-    data = replace(data, counts=np.where(too_early, np.nan, data.counts))
+    start = data.origin(origin)
+    data = _with_known_spans(data.rows(data.time >= start), model, start)
     times, known = data.time - start, ~np.isnan(data.counts)
     freedom = int(known.sum()) - len(search.names)
     if freedom < 1 or not known.any(axis=0).all():
@@ -224,13 +220,13 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
 
     best = search.run(log_likelihood, [5.0] * (noise == "negative-binomial"))
     means = _curves.curve(search.at(best.point), data.names, times)
-    found = _Found(best, model, data, start, noise=noise)
+    found = _Found(best, model, data, start, noise=noise, problems=_far_starts(search, data, start, means))
     if is_gaussian:
         sizes = dict(zip(data.names, _curves.spread(noise, data.counts, means).tolist(), strict=True))
         return replace(found, noise_parameters=sizes, freedom=(int(known.sum()), freedom))
     for row, column in np.argwhere((means <= 0) & (data.counts > 0))[:1]:
         message = f"The curve of {data.names[column]} is 0 where line {data.lines[row]} has a count. Check the start."
-        found = replace(found, problems=(message,))
+        found = replace(found, problems=(*found.problems, message))
     if noise == "negative-binomial":
         return replace(found, noise_parameters={"dispersion": math.exp(best.point[-1])})
     pearson = float(((data.counts - means) ** 2 / np.maximum(means, 1))[known].sum())
@@ -241,13 +237,25 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
     return replace(found, problems=found.problems + (message,) * bool(special.chdtrc(freedom, pearson) < 1e-3))
 
 
-def _origin(data: Data, given: Any) -> float:
-    """Times that begin near 0 are the model's own. Years and dates count from the first row."""
-    first = float(data.time[0])
-    near_zero = not data.dated and 0 <= first <= np.ptp(data.time)
-    start = data.moment(given) if given is not None else 0.0 if near_zero else first
-    if start > first:
-        raise InputError(f"{option('origin')} must not be after the first row, {data.when(first)}.")
-    if given is None and first:
-        data.notes.append(f"the model starts at {data.when(start)}")
-    return start
+def _with_known_spans(data: Data, model: Model, start: float) -> Data:
+    """The first row's events have no row before them, so they count only if the origin stands in for one."""
+    events, gaps = np.array([name not in model._index for name in data.names]), np.diff(data.time)
+    if events.any() and gaps.max() > 1.5 * np.median(gaps):
+        data.notes.append("the rows are unevenly spaced, and each counts all events since the row before")
+    if 0 < data.time[0] - start <= _curves.longest_span(data.time) or np.isnan(data.counts[0, events]).all():
+        return data
+    data.notes.append("the events of the first row are left out, as their span is unknown")
+    counts = data.counts.copy()
+    counts[0, events] = np.nan
+    return replace(data, counts=counts)
+
+
+def _far_starts(search: _Search, data: Data, start: float, means: Reals) -> tuple[str, ...]:
+    """The rates make up for a start value that is held far from its count."""
+    firsts = zip(data.names, means[0], data.counts[0], strict=True) if data.time[0] == start else ()
+    return tuple(
+        f"The curve of {name} starts at the model's {number(mean)}, but the first count is {number(count)}. Add "
+        f"{name} to {option('estimate')}, or set its start with --set."
+        for name, mean, count in firsts
+        if name not in search.names and abs(count - mean) > max(min(count, mean), 4 * math.sqrt(max(count, mean, 1)))
+    )

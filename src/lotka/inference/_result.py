@@ -14,7 +14,7 @@ from lotka._checks import checked_seed, positive
 from lotka._errors import InputError
 from lotka._summary import Summarised
 from lotka._wording import counted, number, table
-from lotka.inference._curves import add_noise, curve, with_counters
+from lotka.inference._curves import add_noise, curve, longest_span, with_counters
 from lotka.inference._data import Data
 from lotka.inference._varying import from_time
 from lotka.model._model import Model
@@ -120,12 +120,17 @@ class Fit(Summarised):
     def _predicted(self, times: Reals, onwards: bool, seed: int | None) -> Prediction:
         seed, best, names = checked_seed(seed), self._optimum, self._data.names
         random, model, paths = np.random.default_rng(seed), with_counters(self.model, names), []
+        first, last = int(onwards and self.noise is not None), {}  # a first time may only open a span of events
         if onwards and self.method == "exact":
-            model = from_time(model, times[0]).with_values(dict(zip(names, self._data.counts[-1], strict=True)))
+            model, last = from_time(model, times[0]), dict(zip(names, self._data.counts[-1], strict=True))
+        elif not onwards and set(names) - self.model._index.keys() and times[0] > longest_span(times):
+            first, times = 1, np.append(2 * times[0] - times[1], times)
         for shift in random.multivariate_normal(0 * best.point, best.covariance, _DRAWS, check_valid="ignore"):
             scale = 1.0 if self._freedom is None else math.sqrt(self._freedom[0] / random.chisquare(self._freedom[1]))
             values = np.exp(best.point + scale * shift)
             drawn = model.with_values(dict(zip(self.estimates, values, strict=False)))
+            if last:  # a value that follows from the start, such as N = S + I + R, stays as it was fitted
+                drawn = drawn.with_values({key: drawn._initial[key] for key, _ in drawn._values} | last)
             if self.noise is None:
                 runs = simulate(
                     drawn, times=times - times[0], runs=_RUNS_A_DRAW, seed=int(random.integers(2**62)), threads=1
@@ -135,7 +140,6 @@ class Fit(Summarised):
                 means = np.tile(curve(drawn, names, times), (_RUNS_A_DRAW, 1, 1))
                 size = values[-1] if self._freedom is None else scale * np.array([*self.noise_parameters.values()])
                 paths.append(add_noise(self.noise, means, size, random))
-        first = int(onwards and self.noise is not None)  # that time only opens the first span of events
         shares = [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
         found = np.quantile(np.concatenate(paths)[:, first:], shares, axis=0)
         median, lower, upper = (dict(zip(names, each.T, strict=True)) for each in found)
@@ -153,12 +157,13 @@ class Fit(Summarised):
             [name, number(value), number(error, 3), f"{number(low, 4)} to {number(high, 4)}"]
             for name, value, error, low, high in self.to_frame().itertuples(index=False)
         ]
+        used = int((~np.isnan(self._data.counts)).any(axis=1).sum())
         how = "by its exact likelihood" if self.noise is None else f"as a curve with {self.noise} noise"
         sizes = "".join(
             f", {'sd of ' * bool(self._freedom)}{k} {number(v, 4)}" for k, v in self.noise_parameters.items()
         )
         return [
-            f"{self.model.name}, fitted to {counted(len(self._data.time), 'row')} {how}",
+            f"{self.model.name}, fitted to {counted(used, 'row')} {how}",
             "",
             table(["", "estimate", "standard error", f"{self.level * 100:g}% profile interval"], rows),
             "",
