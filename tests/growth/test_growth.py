@@ -158,3 +158,36 @@ def test_every_window_of_the_logistic_map_opens_with_a_fold():
     found = Map("logistic", r=2, K=500).scan("r", 1.8, 3).bifurcations
     assert "transcritical" not in {each.kind for each in found}
     assert [each.period for each in found if each.kind == "accumulation"][:3] == [1, 6, 8]
+
+
+def test_fixed_points_far_from_the_size_of_the_parameters():
+    for large in (Map("x*(1 + 0.5*(1 - x/1e12))"), Map("x*exp(1 - a*x)", a=1e-12)):
+        assert [cycle.points[0] for cycle in large.fixed_points] == pytest.approx([0, 1e12])
+
+
+def test_a_far_start_finds_the_same_attractor():
+    crowded = Map("3*x/(1 + x^8) + 0.01")
+    far, near = crowded.attractor(1e9), crowded.attractor(0.5)
+    assert (far.kind, far.lyapunov) == ("chaos", pytest.approx(near.lyapunov, abs=0.02))
+
+
+def test_landing_on_an_unstable_point():
+    insects = Map("logistic", r=2.5, K=100)  # it takes 40 to 100, and is the quadratic map at 3.5
+    with pytest.warns(lotka.LotkaWarning, match="lands exactly"):
+        assert insects.attractor(40).period == 1
+    assert insects.attractor().period == 4
+
+
+def test_random_growth_at_its_edges():
+    with pytest.warns(lotka.LotkaWarning, match="as factors do"):
+        RandomGrowth([1.02, 1.1])
+    fast = RandomGrowth([0.5, 1])
+    assert fast.at(1300, start=1e-100).median() == pytest.approx(3**650 / 10**100)
+    with pytest.raises(lotka.InputError, match="no float"):
+        fast.at(1300)
+
+
+def test_times_that_are_spread_over_two_columns_warn():
+    counts = {"year": np.repeat([1, 2, 3, 4, 5], 2), "month": [3, 9] * 5, "n": [9, 12, 25, 31, 52, 60, 80, 85, 94, 97]}
+    with pytest.warns(lotka.LotkaWarning, match="differ in .?month"):
+        fit_growth(counts, column="n")

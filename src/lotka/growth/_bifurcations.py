@@ -63,6 +63,7 @@ class BifurcationDiagram(Summarised):
         return _Search(self._f, self.parameter, self.values[0], self.values[-1], self.start).all()
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each value of the parameter and each step that was kept."""
         return pd.DataFrame({self.parameter: np.repeat(self.values, self.x.shape[1]), "x": self.x.ravel()})
 
     def _summary(self) -> list[str]:

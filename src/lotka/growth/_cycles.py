@@ -31,6 +31,7 @@ class Cycle:
 
     @property
     def period(self) -> int:
+        """The number of its points: 1 for a fixed point."""
         return len(self.points)
 
 

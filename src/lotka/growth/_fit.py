@@ -55,6 +55,7 @@ class GrowthFit(Summarised):
         return _curve(np.asarray(time, dtype=float) - self.time[0], rate, *np.log(sizes))
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each count, with the curve's value at its time."""
         return pd.DataFrame({"time": self.time, "count": self.count, "fitted": self(self.time)})
 
     def _summary(self) -> list[str]:

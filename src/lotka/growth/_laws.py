@@ -27,6 +27,7 @@ def rate_from_factor(factor: float) -> float:
 
 
 def factor_from_rate(rate: float) -> float:
+    """e^rate: the factor by which a continuous rate multiplies in one step."""
     return float(np.exp(finite(rate, "rate")))
 
 

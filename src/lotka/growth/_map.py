@@ -1,5 +1,6 @@
 """A map x → f(x)."""
 
+import math
 import unicodedata
 from collections.abc import Mapping
 from functools import cached_property
@@ -53,6 +54,7 @@ class Map(Summarised):
         self._f = Iteration(parsed, self.parameters)
 
     def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> "Map":
+        """A copy with some parameters changed."""
         return Map(self.formula, {**self.parameters, **(values or {}), **more})
 
     def __call__(self, x: ArrayLike) -> Any:
@@ -61,7 +63,8 @@ class Map(Summarised):
     @cached_property
     def fixed_points(self) -> tuple[Cycle, ...]:
         """Those that are not negative, as cycles of period 1."""
-        scale = max([1.0, *map(abs, self.parameters.values())])
+        constants = [*self.parameters.values(), *(part.value for part in self._f.formula.walk() if part.op == "number")]
+        scale = max([1.0, *(max(abs(value), 1 / abs(value)) for value in constants if 1e-100 < abs(value) < math.inf)])
         return tuple(search(self._f, 1, np.append(0, np.geomspace(1e-6 / scale, min(1e9 * scale, ESCAPED), 200_000))))
 
     def cycles(self, period: int, *, within: tuple[float, float] | None = None) -> tuple[Cycle, ...]:
@@ -103,14 +106,21 @@ class Map(Summarised):
     def attractor(self, start: float | None = None, *, steps: int = 100) -> Attractor:
         """Where the orbit goes, judged over 600,000 steps, of which `steps` are kept.
 
-        The default start is 0.4 times the largest fixed point.
+        The default start is 0.4 times the largest fixed point, or 1% more if that lands on an unstable cycle.
         """
         found = attractor(self._f, self._start(start), whole(steps, "steps", 0, MAX_STEPS))
+        if start is None and _lands_by_chance(found):
+            found = attractor(self._f, 1.01 * found.start, steps)
         if found.first_negative is not None or found.kind == "divergent":
             fates = [f"turns negative at step {found.first_negative}"] * (found.first_negative is not None)
             warn(
                 f"The orbit from {number(found.start)} "
                 f"{' and '.join(fates + ['diverges'] * (found.kind == 'divergent'))}."
+            )
+        elif _lands_by_chance(found):
+            warn(
+                f"The orbit from {number(found.start)} lands exactly on an unstable "
+                f"{found.kind}, perhaps only by rounding. Try another {option('start')} or slightly other values."
             )
         return found
 
@@ -146,6 +156,12 @@ class Map(Summarised):
             "",
             cycle_table(self.fixed_points, "fixed point"),
         ]
+
+
+def _lands_by_chance(found: Attractor) -> bool:
+    """Whether the orbit ends on an unstable cycle on which it did not begin."""
+    cycle = found.cycle
+    return bool(cycle and cycle.stability == "unstable" and not np.isclose(cycle.points, found.start, atol=0).any())
 
 
 def cycle_table(cycles: tuple[Cycle, ...], heading: str) -> str:

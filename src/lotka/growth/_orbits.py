@@ -44,9 +44,11 @@ class Attractor(Summarised):
 
     @property
     def period(self) -> int | None:
+        """1 for a fixed point; None unless the orbit approaches a cycle."""
         return None if self.cycle is None else self.cycle.period
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each step of `orbit`, from the start at step 0."""
         return pd.DataFrame({"step": np.arange(len(self.orbit)), "x": self.orbit})
 
     def _summary(self) -> list[str]:
@@ -74,7 +76,7 @@ def attractor(f: Iteration, start: float, steps: int) -> Attractor:
     late, cycle, exponent, error = orbit[_TRANSIENT:][:_WATCHED], None, math.nan, math.nan
     if len(late) < _WATCHED or (np.abs(late[-1]) > 2 * np.abs(late[0]) and (np.diff(np.abs(late)) > 0).all()):
         kind = "divergent"
-    elif cycle := _settled(f, late, float(np.abs(orbit).max())):
+    elif cycle := _settled(f, late, _scale(orbit, late)):
         kind, error = "fixed point" if cycle.period == 1 else "cycle", 0.0
         with np.errstate(divide="ignore"):
             exponent = float(np.log(np.abs(f(np.array(cycle.points), 1))).mean())
@@ -83,6 +85,12 @@ def attractor(f: Iteration, start: float, steps: int) -> Attractor:
         exponent, error = float(means.mean()), float(means.std(ddof=1) / math.sqrt(_BATCHES))
         kind = "chaos" if exponent > 4 * error + 1e-9 else "aperiodic"
     return Attractor(str(f.formula), start, kind, cycle, exponent, error, negative, orbit[: steps + 1].copy(), f)
+
+
+def _scale(orbit: Reals, late: Reals) -> float:
+    """The size of the attractor, which a far start must not blur. One that fades to 0 has no size of its own."""
+    before, after = np.abs(late[: len(late) // 4]).max(), np.abs(late[-len(late) // 4 :]).max()
+    return float(after if after > max(0.99 * before, 1e-250) else np.abs(orbit).max())
 
 
 def _settled(f: Iteration, late: Reals, scale: float) -> Cycle | None:

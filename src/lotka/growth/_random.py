@@ -46,11 +46,8 @@ class RandomGrowth(Summarised):
             raise InputError(
                 f"R must be at least -1, with probabilities that sum to 1; they sum to {chances.sum():.10g}."
             )
-        if (
-            self._values.min() > 0
-            and 0.7 < np.median(self._values) < 1.5
-            and self._values.min() < 1 < self._values.max()
-        ):
+        low, high = self._values.min(), self._values.max()
+        if (0 < low < 1 < high and 0.7 < np.median(self._values) < 1.5) or 0.8 < low < high < 1.25:
             warn("These values of R lie around 1, as factors do. R is the factor minus 1.")
         self._values, self._chances = self._values[chances > 0], chances[chances > 0] / chances.sum()
 
@@ -77,6 +74,7 @@ class RandomGrowth(Summarised):
 
     @cached_property
     def log_variance(self) -> float:
+        """Var ln(1 + R). A sample counts as the whole law, so the divisor is n."""
         return self._expect(lambda r: (np.log1p(r) - self.log_rate) ** 2)
 
     @property
@@ -96,9 +94,12 @@ class RandomGrowth(Summarised):
         step = whole(step, "step", 1, 10**9)
         if not 0 < self.log_variance < math.inf:
             raise InputError("The size is not lognormal if R is constant or can be -1. Simulate it instead.")
-        return stats.lognorm(
-            math.sqrt(step * self.log_variance), scale=positive(start, "start") * np.exp(step * self.log_rate)
-        )
+        log_median = math.log(positive(start, "start")) + step * self.log_rate
+        if not -745 < log_median < 709.78:
+            raise InputError(
+                f"The median size at step {step:,} is e^{log_median:.4g}, which no float holds. Ask for fewer."
+            )
+        return stats.lognorm(math.sqrt(step * self.log_variance), scale=math.exp(log_median))
 
     def simulate(self, steps: int, *, start: float = 1.0, runs: int = 1, seed: int | None = None) -> Reals:
         """The sizes, as runs × (steps + 1)."""
