@@ -2,6 +2,7 @@ import math
 
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -143,3 +144,52 @@ def test_the_far_tail_keeps_its_digits():
 def test_counts_that_cannot_be_used(data, message):
     with pytest.raises(lotka.InputError, match=message):
         viability(data)
+
+
+@pytest.mark.parametrize("closing", [[], [0]])
+def test_the_last_age_that_is_reached_is_counted(closing):
+    alive, births = np.array([1, 0.4, 0.28, 0.14]), np.array([0, 1, 2, 3])
+    model = MatrixModel({"lx": [*alive, *closing], "mx": [*births, *closing]})
+    root = brentq(lambda root: alive * births @ root ** -np.arange(4.0) - 1, 0.9, 3)
+    shares = alive * root ** -np.arange(4.0)
+    assert (model.growth_rate, model.net_reproductive_rate) == pytest.approx((root, alive @ births))
+    assert model.stable_structure == pytest.approx(shares / shares.sum())
+    assert model.life_expectancy[0] == pytest.approx(alive.sum())
+    assert model.project([0, 0, 10], steps=1).counts[1] == pytest.approx([15, 0, 0, 5])
+
+
+def test_doubts_about_a_life_table():
+    with pytest.warns(lotka.LotkaWarning, match="head it 'lx'"):
+        MatrixModel({"survival": [1, 0.5, 0.2], "mx": [0, 1, 2]})
+    model = MatrixModel({"age": [0, 5, 10], "px": [1, 0.5, 0], "mx": [0, 1, 2]})
+    assert "a step is 5 units" in model.assumptions[-1]
+
+
+def test_stages_with_numbers_for_labels():
+    labels = ["0", "1", "2-3"]
+    frame = pd.DataFrame([[0, 2, 3], [0.5, 0, 0], [0, 0.4, 0]], index=labels, columns=labels)
+    model = MatrixModel(frame)
+    assert model.net_reproductive_rate == pytest.approx(0.5 * 2 + 0.5 * 0.4 * 3)
+    assert model.project(pd.Series({"2-3": 1, "1": 0, "0": 4}), steps=1).counts[1].tolist() == [3, 2, 0]
+    assert MatrixModel(frame, fertility_rows="0", fertility_columns="2-3").fertility.sum() == 3
+    assert MatrixModel(frame.to_numpy(), fertility_rows=np.int64(1), fertility_columns="3-2").fertility.sum() == 5
+
+
+def test_short_chains_settle_first():
+    slow = [[0, 0.05, 9], [0.5, 0, 0], [0, 0.3, 0]]
+    found = RandomMatrices([slow, slow]).growth(steps=10_000, seed=1)
+    assert found.log_rate == pytest.approx(math.log(np.abs(np.linalg.eigvals(slow)).max()), abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*only 4 changes")
+def test_which_column_is_the_time():
+    times, counts = [0, 2, 4, 6, 8], [10, 14, 13, 19, 20]
+    for frame in (
+        {"T": [21, 19, 22, 20, 18], "day": times, "n": counts},
+        {"n": counts, "hours": times},
+        {"census": times, "hours": [3, 1, 2, 5, 4], "n": counts},
+    ):
+        assert viability(pd.DataFrame(frame), column="n").mu == pytest.approx(math.log(2) / 8)
+    assert viability(pd.DataFrame({"n": sorted(counts), "hours": times})).mu == pytest.approx(math.log(2) / 8)
+    stamps = ["2020-01-01 06:00", "2020-01-01 18:00", "2020-01-02 06:00", "2020-01-02 18:00", "2020-01-03 06:00"]
+    assert viability(pd.DataFrame({"date": stamps, "n": counts})).mu == pytest.approx(math.log(2) / 2 * 365.25)

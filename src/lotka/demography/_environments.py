@@ -51,6 +51,7 @@ class Risk(Summarised):
     seed: int
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each step from 0, with the probability of having fallen below the threshold by then."""
         return pd.DataFrame(
             {
                 "step": np.arange(len(self.lower)),
@@ -127,9 +128,11 @@ class RandomMatrices(Summarised):
             yield logs, shares
 
     def growth(self, *, steps: int = 1_000_000, seed: int | None = None) -> StochasticGrowth:
-        """Simulate `steps` in all, in 200 independent chains that first settle for a fifth as long."""
+        """Simulate `steps` in all, in 200 independent chains that first settle, as a rule for 1,000 steps or more."""
         length, seed = -(-whole(steps, "steps", 10_000, 10**9) // _CHAINS), checked_seed(seed)
-        settling, marks = length // 5, (length // 5 - 1, length // 5 + length - 1)
+        affordable = int(_MOST_WORK // (_CHAINS * self.mean.matrix.size)) - length
+        settling = max(length // 5, min(1000, affordable))
+        marks = (settling - 1, settling + length - 1)
         walk = self._walk(np.ones(len(self.mean.stages)), _CHAINS, settling + length, seed)
         first, last = (logs for step, (logs, _) in enumerate(walk) if step in marks)
         rates = (last - first) / length if np.isfinite(last).all() else None

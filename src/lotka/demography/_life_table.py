@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lotka._errors import InputError
+from lotka._errors import InputError, warn
 from lotka._wording import option
 from lotka.numerics._perron import Reals
 from lotka.tables._matrix import Matrix
@@ -35,6 +35,12 @@ def leslie_matrix(table: Table, census: str) -> tuple[Matrix, Reals]:
     if named := table.named(*_SURVIVAL):
         survival = table.numbers(named[0])
         survival[-1] = np.nan_to_num(survival[-1])
+        falls = len(survival) > 2 and survival[0] == 1 > survival[1] and (np.diff(survival) <= 0).all()
+        if falls and named[0] in table.named("survival", "s"):
+            warn(
+                f"In {table.name}, {table.label(named[0])} is read as the chance of living one more step. It falls "
+                "from 1 as survivorship from birth does: if it is that, head it 'lx'."
+            )
     else:
         alive = table.numbers(table.named(*_SURVIVORSHIP)[0])
         survival = np.append(alive[1:] / np.where(alive[:-1] == 0, 1, alive[:-1]), 0.0)
@@ -52,10 +58,13 @@ def leslie_matrix(table: Table, census: str) -> tuple[Matrix, Reals]:
     fertility = {"direct": births, "pre": survival[0] * births, "post": survival * np.append(births[1:], births[-1])}[
         census
     ]
-    kept = slice(int(census == "pre"), -1 if census == "post" and survival[-1] == 0 else None)
+    # A table often closes with an age that nobody reaches. The last age that some reach is counted, if only once.
+    kept = slice(int(census == "pre"), -1 if census == "post" and not survival[-2:].any() else None)
     passages, fertile = np.diag(survival[:-1], -1), np.zeros((len(ages), len(ages)))
     passages[-1, -1], fertile[kept.start] = survival[-1], fertility
     table.note(f"this is a life table; {CENSUSES[census]} ({option('census')} post, pre or direct)")
+    if ages[1] - ages[0] != 1:
+        table.note(f"a step is {ages[1] - ages[0]:g} units of age, and rates and times are in steps")
     labels = tuple(f"age {age:g}" for age in ages[kept])
     return Matrix(sparse.csr_array((passages + fertile)[kept, kept]), labels, table.name, tuple(table.notes)), fertile[
         kept, kept

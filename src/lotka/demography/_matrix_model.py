@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ class MatrixModel(Summarised):
         source: The matrix, as a file, a DataFrame, an array or lists; or a life table with columns for
             `survival` (or `lx`) and `fertility`, and perhaps `age`.
         census: For a life table: "post" or "pre" breeding, or "direct" if its fertilities are the first row.
-        fertility_rows: The rows that hold fertility: labels, numbers from 1, or text such as "1,2" or "2-6".
+        fertility_rows: The rows that hold fertility: labels or else numbers from 1, or text such as "1,2" or "2-6".
             The default is the first row, or all if only columns are named.
         fertility_columns: Likewise. The default is all.
         fertility: Or the matrix of fertilities itself, or a mask of its entries.
@@ -72,8 +73,10 @@ class MatrixModel(Summarised):
         self.name, self.assumptions = Path(given.name).stem, given.notes
         self.stages: tuple[Any, ...] = given.labels or tuple(range(1, size + 1))
         self.matrix: Reals = read_only(given.entries.toarray())
+        # A life table's last age may neither survive nor breed again, so that a start can do without it.
+        self._last_is_optional = implied is not None and not self.matrix[:, -1].any()
         if fertility is None and (implied is None or fertility_rows is not None or fertility_columns is not None):
-            rows = 1 if fertility_rows is None and fertility_columns is None else fertility_rows
+            rows = self.stages[:1] if fertility_rows is None and fertility_columns is None else fertility_rows
             fertility = np.outer(self._chosen(rows), self._chosen(fertility_columns))
         fertility = np.asarray(implied if fertility is None else fertility)
         if fertility.shape != self.matrix.shape or fertility.dtype.kind not in "biuf":
@@ -85,29 +88,34 @@ class MatrixModel(Summarised):
             raise InputError("fertility= must lie between 0 and the matrix in every entry. Correct it.")
 
     def _place(self, stage: Any) -> int:
-        labels = [key(label) for label in self.stages]
-        if key(stage) in labels:
+        """A label wins over a number from 1."""
+        if str(stage) in (labels := [str(label) for label in self.stages]):
+            return labels.index(str(stage))
+        if (labels := [key(label) for label in self.stages]).count(key(stage)) == 1:
             return labels.index(key(stage))
-        if str(stage).isdecimal() and 1 <= int(stage) <= len(labels):
+        if str(stage).isdecimal() and 1 <= int(stage) <= len(self.stages):
             return int(stage) - 1
         hint = suggestion(str(stage), map(str, self.stages)) or f" They are {listing(map(str, self.stages))}."
         raise InputError(f"{self.name} has no stage {stage!r}.{hint}")
 
     def _chosen(self, stages: Stages) -> Any:
         chosen = np.full(len(self.stages), stages is None)
-        for stage in (
-            stages.split(",") if isinstance(stages, str) else [stages] if isinstance(stages, int) else stages or []
-        ):
-            span = re.fullmatch(r"\s*(\d+)[-:](\d+)\s*", str(stage))
-            first, last = (self._place(str(end).strip()) for end in (span.groups() if span else (stage, stage)))
+        given: Any = stages.split(",") if isinstance(stages, str) else [] if stages is None else stages
+        for stage in [given] if isinstance(given, Real) else given:
+            span = None if stage in self.stages else re.fullmatch(r"\s*(\d+)[-:](\d+)\s*", str(stage))
+            first, last = sorted(self._place(end) for end in (span.groups() if span else [str(stage).strip()] * 2))
             chosen[first : last + 1] = True
         return chosen
 
     def _vector(self, start: Any) -> Reals:
+        if isinstance(start, pd.Series) and set(map(str, start.index)) <= set(map(str, self.stages)):
+            start = start.to_dict()
         if isinstance(start, Mapping):
             places = {self._place(stage): count for stage, count in start.items()}
             start = [places.get(place, 0) for place in range(len(self.stages))]
         counts = as_numbers(start, option("start"), MAX_STAGES)
+        if self._last_is_optional and 1 < len(counts) == len(self.stages) - 1:
+            counts = np.append(counts, 0)
         if len(counts) not in (1, len(self.stages)) or not 0 <= counts.min() <= counts.max() < 1e100:
             raise InputError(
                 f"{option('start')} is one count for all stages, or {len(self.stages)} counts, from 0 to 1e100."
@@ -138,6 +146,7 @@ class MatrixModel(Summarised):
 
     @property
     def is_irreducible(self) -> bool:
+        """Whether every stage leads to every stage. A stage past breeding makes this false."""
         return self._perron.is_irreducible
 
     @property
@@ -147,7 +156,8 @@ class MatrixModel(Summarised):
 
     @property
     def is_primitive(self) -> bool:
-        return self.is_irreducible and self.period == 1
+        """Whether some power of the matrix is positive throughout."""
+        return self._perron.is_primitive
 
     @cached_property
     def least_positive_power(self) -> int | None:

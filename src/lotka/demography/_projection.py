@@ -22,6 +22,7 @@ class Projection(Summarised):
 
     @property
     def total(self) -> Reals:
+        """The sum over the stages at each step, from the start at step 0."""
         return np.asarray(self.counts.sum(axis=1))
 
     def first_below(self, threshold: float) -> int | None:
@@ -30,6 +31,7 @@ class Projection(Summarised):
         return int(below.argmax()) if below.any() else None
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each step, with a column for each stage and the total."""
         names = [str(stage) for stage in self.stages]
         frame = pd.DataFrame(self.counts, columns=names)
         frame.insert(0, free_label("step", names), np.arange(len(frame)))

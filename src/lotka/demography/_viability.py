@@ -90,6 +90,7 @@ class Viability(Summarised):
 
     @property
     def probability_interval(self) -> tuple[float, float]:
+        """The bootstrap interval of `probability`; NaN without a threshold."""
         low, high = (math.nan, math.nan) if self.threshold is None else self.risk([self.horizon]).iloc[0, 2:]
         return float(low), float(high)
 
