@@ -209,3 +209,52 @@ def test_a_triple_catch_whose_last_catch_is_kept(cli):
     assert cli("recapture", "t.csv", "--times", "0,1,3", "--json").json["estimate"] == pytest.approx(
         [985.9006, 675, 316.40625]
     )
+
+
+def _open_histories():
+    random = np.random.default_rng(1)
+    alive = np.cumprod(random.random((300, 4)) < [1, 0.7, 0.7, 0.5], axis=1)
+    seen = alive * (random.random((300, 4)) < 0.6)
+    return seen[seen.any(axis=1)]
+
+
+def test_survival_follows_the_unit_of_time():
+    frame = pd.DataFrame(_open_histories(), columns=list("abcd"))
+    yearly, by_second = (estimate(frame, method="cjs", times=unit * np.array([0, 1, 2, 4])) for unit in (1, 3e7))
+    for key in ("estimate", "lower", "upper"):
+        assert getattr(by_second, key) ** 3e7 == pytest.approx(getattr(yearly, key), rel=1e-5)
+    assert by_second.standard_error * 3e7 == pytest.approx(yearly.standard_error / yearly.estimate, rel=1e-4)
+    frame.columns = ["y2001", "y2002", "y2003", "y2005"]
+    assert estimate(frame.iloc[:, ::-1], method="cjs").estimate == pytest.approx(yearly.estimate)
+
+
+def test_dead_animals_are_not_marks_at_large():
+    catches = pd.DataFrame({"caught": [50, 40, 60], "recaptured": [0, 10, 20], "dead": [10, 5, 0]})
+    assert estimate(catches).estimate == pytest.approx((40 * 40 + 60 * 65) / 30)
+    assert any("dead" in note for note in lotka.recapture.compare(catches).assumptions)
+
+
+def test_removal_needs_no_recaptures():
+    found = estimate(pd.DataFrame({"caught": [4000, 2000, 1000], "recaptured": 0}), method="mb")
+    assert found.estimate == pytest.approx(8000, rel=1e-3)
+
+
+def test_no_jackknife_falls_below_the_animals_seen():
+    frame = pd.DataFrame({"history": ["11000", "00110", "10001", "00001"], "frequency": [10, 10, 10, 1]})
+    with warnings.catch_warnings(action="ignore"):
+        found = estimate(frame, method="jackknife")
+    assert min(each.estimate for each in found.quantities.values()) == 31
+
+
+@pytest.mark.parametrize("comment", ["group=1 males, group=2 females", "study 1 group 1 and 2", "2 groups"])
+def test_comments_do_not_hide_a_group(tmp_path, comment):
+    (path := tmp_path / "two.inp").write_text(f"/* {comment} */\n11 10 10;\n10 20 40;\n01 30 10;\n")
+    assert estimate(path).estimate == pytest.approx(80 * 60 / 20)
+
+
+def test_columns_that_may_be_misread_warn():
+    with pytest.warns(lotka.LotkaWarning, match="headed 'frequency'"):
+        estimate(pd.DataFrame({"history": ["11", "10", "01"], "voles": [20, 60, 40]}))
+    frame = pd.DataFrame(_open_histories(), columns=["t1", "t2", "t3", "pregnant"])
+    with pytest.warns(lotka.LotkaWarning, match="include pregnant"):
+        estimate(frame, method="cjs")

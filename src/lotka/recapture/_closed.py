@@ -107,7 +107,7 @@ def jackknife(study: Study, level: float) -> Estimate:
         chosen = weights[k - 1] + steps[k - 1] * (_SIGNIFICANT - p[k - 1]) / (p[k] - p[k - 1])
 
     def quantity(weights: Reals) -> Quantity:
-        size = float(weights @ f)
+        size = max(float(weights @ f), seen)  # a high order can fall below the animals that were seen
         return above(seen, size, math.sqrt(max(float(weights**2 @ f) - size, 0)), level)
 
     quantities = {"size": quantity(chosen)} | {f"order_{k}": quantity(w) for k, w in enumerate(weights, start=1)}

@@ -12,7 +12,7 @@ from lotka._errors import InputError, warn
 from lotka._wording import listing, option
 from lotka.recapture import _closed, _open
 from lotka.recapture._read import read_study
-from lotka.recapture._result import Comparison, Estimate
+from lotka.recapture._result import CLOSED, Comparison, Estimate
 from lotka.recapture._study import Study, two_samples
 from lotka.recapture._triple_catch import checked_times, from_study
 from lotka.recapture._two_samples import two_sample
@@ -101,7 +101,7 @@ def compare(
     source: Any, *, where: Where = None, group: int | None = None, level: float = 0.95, **reading: Any
 ) -> Comparison:
     """All the estimators of a closed population that the records allow. The arguments are those of `estimate`."""
-    study, level = read_study(source, where, group, Reading.of(reading))[0], confidence(level)
+    (study, notes), level = read_study(source, where, group, Reading.of(reading)), confidence(level)
     found = {"schnabel": _apply(study, "schnabel", level)}
     for method in _CLOSED[1:]:
         with suppress(InputError):
@@ -111,7 +111,7 @@ def compare(
         *(f"{key}: {text}" for key, each in found.items() for text in each.problems),
     ):
         warn(problem)
-    return Comparison(found)
+    return Comparison(found, (*notes, CLOSED))
 
 
 def _doubts(study: Study, method: str) -> tuple[str, ...]:
@@ -122,7 +122,7 @@ def _doubts(study: Study, method: str) -> tuple[str, ...]:
 def _apply(study: Study, method: str, level: float, corrected: bool = False) -> Estimate:
     if method in _TWO:
         return two_sample(study, "chapman" if corrected else method, level)
-    if not study.recaptured.any():
+    if not study.recaptured.any() and not (method == "mb" and study.marked.any()):  # mb needs only first captures
         raise InputError("No animal was caught twice, so the size has no upper limit. More catches are needed.")
     if method == "jolly-seber":
         return _open.jolly_seber(study, level, corrected)

@@ -67,6 +67,8 @@ def cormack_jolly_seber(
 ) -> Estimate:
     """`gaps` are the times between occasions, in the unit that survival refers to."""
     counts = _recaptures(study, "cjs")[:-1, 1:]
+    usual = float(np.median(gaps))
+    gaps = gaps / usual  # the search is over survival for the usual gap, so that the unit of time cannot upset it
     never, (i, j) = study.released[:-1] - counts.sum(axis=1), np.triu_indices(len(gaps))
     split, rest = (len(gaps) if varies else 1 for varies in (survival_varies, capture_varies))
     if split + rest > _MOST_PARAMETERS:
@@ -87,6 +89,10 @@ def cormack_jolly_seber(
     rows = np.vstack(
         [np.where(best.unidentified, np.nan, chances), best.errors * chances * (1 - chances), *special.expit(ends)]
     )
+
+    with np.errstate(all="ignore"):
+        rows[1, :split] *= rows[0, :split] ** (1 / usual - 1) / usual
+    rows[[0, 2, 3], :split] **= 1 / usual
 
     def by_occasion(part: Reals, padding: tuple[int, int]) -> Quantity:
         return Quantity(*(np.pad(part, ((0, 0), padding), constant_values=np.nan) if part.shape[1] > 1 else part[:, 0]))

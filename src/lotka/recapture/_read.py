@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from lotka._wording import counted, listing, option
 from lotka.numerics._likelihood import Reals
 from lotka.recapture._study import MOST_OCCASIONS, Study, from_histories, two_samples, whole_counts
 from lotka.tables._cells import file_bytes
+from lotka.tables._dates import day_numbers
 from lotka.tables._layout import DATE, EMPTY, NUMBER
 from lotka.tables._table import Reading, Table, key, read_table
 from lotka.tables._where import Where, chosen_rows
@@ -21,6 +23,7 @@ from lotka.tables._where import Where, chosen_rows
 _CAUGHT = ("caught", "catch", "captured", "captures", "n", "c")
 _RECAPTURED = ("recaptured", "recaptures", "recaps", "recap")
 _RELEASED = ("released", "releases", "retmarks", "returned")
+_LOST = ("dead", "deaths", "died", "removed", "removals", "lost", "losses")
 _OCCASION = ("occasion", "session", "sample", "time", "t", "day", "year")
 _ANIMAL = ("animal", "animalid", "id", "individual", "tag", "tagid", "ring", "band", "mark")
 _FREQUENCY = ("freq", "frequency", "count", "n", "animals", "number")
@@ -66,10 +69,13 @@ def _from_mark(text: str, name: str, group: int | None) -> tuple[Study, list[str
         rows.append([float(cell) for cell in cells])
     if not rows:
         raise InputError(f"{name} has no histories. Is it the right file?")
-    numbers, stated = np.array(rows), re.search(r"groups? *= *(\d+)|(\d+) groups?\b", text[:2000], re.IGNORECASE)
+    numbers = np.array(rows)
+    stated = re.findall(r"\bgroups? *= *(\d+)", text, re.IGNORECASE) or [
+        "".join(found) for found in re.findall(r"\b(\d+) groups\b|\b(1) group\b(?! *\d)", text[:2000], re.IGNORECASE)
+    ]
     # Covariates follow the groups, and only where each line is one animal.
     single = [k for k in range(1, numbers.shape[1] + 1) if (np.abs(numbers[:, :k]).sum(axis=1) == 1).all()]
-    groups = min(int(stated[1] or stated[2]), numbers.shape[1]) if stated else min(single, default=numbers.shape[1])
+    groups = min(max(1, *map(int, stated)), numbers.shape[1]) if stated else min(single, default=numbers.shape[1])
     notes = [f"{counted(numbers.shape[1] - groups, 'covariate')} left out"] * (groups < numbers.shape[1])
     if group is None and groups > 1:
         notes.append(f"{groups} groups are pooled")
@@ -104,6 +110,9 @@ def _from_counts(table: Table) -> Study | None:
         at_large = given[0] == 0
         released = m + (np.append(np.diff(given), n[-1] - m[-1]) if at_large else given)
         table.note(f"{table.label(marked[0])} counts the {'marks at large' if at_large else 'newly marked'}")
+    elif (lost := table.named(*_LOST)) and not table.named(*_RELEASED):
+        released = n - np.nan_to_num(table.numbers(lost[0], whole=True))[order]
+        table.note(f"{table.label(lost[0])} counts the animals that were caught and not released")
     last, first = (_by_occasion(table, prefix, order, m) for prefix in ("last_caught_", "first_caught_"))
     return Study(n, m, whole_counts(released, "The numbers released"), last, first, times=when[order])
 
@@ -129,10 +138,17 @@ def _moments(table: Table, column: int) -> Reals:
     return moments
 
 
-def _frequencies(table: Table, otherwise: list[int]) -> Reals:
+def _frequencies(table: Table, histories: Any, used: list[int], otherwise: list[int]) -> Reals:
     for column in table.named(*_FREQUENCY) or otherwise:
         table.note(f"{table.label(column)} holds the frequencies")
         return table.numbers(column, whole=True)
+    spare = [c for c in table.of_kind(NUMBER) if c not in used + table.named(*_ANIMAL, "index")]
+    spare = [c for c in spare if all(re.fullmatch(r"-?\d*", text) for text in table.distinct(c)[0])]
+    if spare and not table.named(*_ANIMAL) and len(np.unique(histories, axis=0)) == len(histories):
+        warn(
+            f"No history stands twice in {table.name}, and each counts as one animal. If the numbers of animals "
+            f"are in {table.labels(spare)}, put them in one column headed 'frequency'."
+        )
     return np.ones(len(table))
 
 
@@ -151,7 +167,8 @@ def _from_strings(table: Table) -> Study | None:
         if any(bad):
             table.fail(bad.index(True), f"a history must be {width} digits, each 0 or 1. Correct it.")
         beside = [1] if column == 0 and table.headings == ["", ""] and table.kinds[1] == NUMBER else []
-        return from_histories(_as_flags([text.zfill(width) for text in texts]), _frequencies(table, beside))
+        histories = _as_flags([text.zfill(width) for text in texts])
+        return from_histories(histories, _frequencies(table, histories, [column], beside))
     return None
 
 
@@ -162,7 +179,8 @@ def _from_columns(table: Table) -> Study | None:
     columns = [c for c, cells in values.items() if np.isin(cells, (0, 1)).mean() > 0.7]
     if len(columns) < 2:
         return None
-    cells, numbers = np.column_stack([values[c] for c in columns]), _frequencies(table, [])
+    cells = np.column_stack([values[c] for c in columns])
+    numbers = _frequencies(table, cells, columns, [])
     header = int(not any(table.headings) and bool((np.diff(cells[0]) > 0).all()) and cells[0, -1] > 1)  # such as years
     for row in np.flatnonzero(~np.isin(cells[header:], (0, 1)).all(axis=1)):
         table.fail(int(row) + header, "each occasion must be 0 or 1. Correct it.")
@@ -170,7 +188,24 @@ def _from_columns(table: Table) -> Study | None:
         table.note("an empty or missing cell means not caught")
     if len(columns) + len(other) < len(table.headings):
         table.note(f"the occasions are {table.labels(columns)}")
-    return from_histories(cells[header:] == 1, numbers[header:])
+    headings = [f"{cell:g}" for cell in cells[0]] if header else [table.headings[c] for c in columns]
+    odd = [heading for heading in headings if heading and not re.search(r"\d", heading)]
+    if 0 < len(odd) < len(headings) / 2:
+        warn(f"In {table.name}, the occasions include {listing(odd)}. Remove any column that is a trait instead.")
+    if (times := _headed_times(table, headings)) is None:
+        return from_histories(cells[header:] == 1, numbers[header:])
+    order = np.argsort(times)
+    return from_histories(cells[header:, order] == 1, numbers[header:], times[order])
+
+
+def _headed_times(table: Table, headings: list[str]) -> Reals | None:
+    """The times of occasions that are headed by dates, or by years such as 2001 or X2001."""
+    years = [re.fullmatch(r"\D*((?:19|20)\d\d)", heading) for heading in headings]
+    times = np.array([float(year[1]) if year else np.nan for year in years])
+    if np.isnan(times).any():
+        with suppress(InputError):
+            times = day_numbers(table.as_dates(headings))
+    return None if np.isnan(times).any() or len(set(times)) < len(times) else times
 
 
 def _from_log(table: Table) -> Study | None:

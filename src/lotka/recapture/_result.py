@@ -86,11 +86,13 @@ class Estimate(Summarised):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Summarised):
-    """The estimates of a closed population's size, by method."""
+    """The estimates of a closed population's size, by method, and the `assumptions` that they share."""
 
     estimates: dict[str, Estimate]
+    assumptions: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each method. Only those with a likelihood have an AIC."""
         keys = ("method", "estimate", "standard_error", "lower", "upper", "aic")
         return pd.DataFrame([{key: getattr(each, key) for key in keys} for each in self.estimates.values()])
 
