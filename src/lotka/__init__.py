@@ -32,6 +32,8 @@ if _TYPE_CHECKING:
     from lotka.simulation._simulate import simulate
     from lotka.simulation._storage import read_runs
     from lotka.views._plot import plot
+    from lotka.views.report._page import Report
+    from lotka.views.report._report import report
 
 # These load on first use, so that `import lotka` and `lotka --help` need no heavy library.
 _HOMES = {
@@ -44,6 +46,7 @@ _HOMES = {
     "Fit": "inference._result",
     "Model": "model._model",
     "Prediction": "inference._result",
+    "Report": "views.report._page",
     "Runs": "simulation._runs",
     "SamplePath": "simulation._path",
     "Scan": "simulation._scan",
@@ -56,6 +59,7 @@ _HOMES = {
     "parse": "model._load",
     "plot": "views._plot",
     "read_runs": "simulation._storage",
+    "report": "views.report._report",
     "simulate": "simulation._simulate",
     "solve_ode": "simulation._ode",
 }
@@ -75,6 +79,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Prediction",
+    "Report",
     "Runs",
     "SamplePath",
     "Scan",
@@ -95,6 +100,7 @@ __all__ = [
     "plot",
     "read_runs",
     "recapture",
+    "report",
     "simulate",
     "solve_ode",
 ]

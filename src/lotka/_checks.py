@@ -10,6 +10,11 @@ from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None, so that the callee's defaults serve for the rest."""
+    return {key: value for key, value in options.items() if value is not None}
+
+
 def real(value: object) -> float:
     """`value` as a float: NaN if it is no number, and infinite if it is too large."""
     if type(value) is float:
@@ -60,10 +65,10 @@ def shares(q: Any) -> Any:
     """Probabilities for quantiles, as an array."""
     import numpy as np
 
-    given = np.asarray(q)
-    if given.dtype.kind not in "iuf" or not ((given >= 0) & (given <= 1)).all():
+    values = np.asarray(q)
+    if values.dtype.kind not in "iuf" or not ((values >= 0) & (values <= 1)).all():
         raise InputError(f"A quantile lies between 0 and 1, such as 0.95, so {q!r} will not do.")
-    return given.astype(float)
+    return values.astype(float)
 
 
 def checked_seed(seed: object) -> int:

@@ -10,6 +10,7 @@ from pathlib import Path
 from lotka._errors import InputError, warn
 from lotka._wording import byte_size, listing
 
+PAGE_SUFFIXES = (".html", ".htm")
 # The UTF-32 marks come first because the little-endian one begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -23,6 +23,13 @@ def with_error(value: float, error: float) -> str:
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
 
 
+def percent(share: float) -> str:
+    """To three digits, but a share that is neither 0 nor 1 never looks like either."""
+    if 0 < share < 1e-4 or 1 - 1e-3 < share < 1:
+        return "under 0.01%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.3g}%"
+
+
 def error_figure(error: float, is_estimate: bool) -> str:
     return f"{'about' if is_estimate else 'at most'} {error:.1g}" if error else "rounding alone"
 

@@ -19,10 +19,12 @@ from lotka.cli._examples import examples
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
 from lotka.cli._fit import fit
+from lotka.cli._invocation import CURRENT, Invocation
 from lotka.cli._map import map_
 from lotka.cli._matrix import matrix
 from lotka.cli._offspring import offspring
 from lotka.cli._recapture import recapture
+from lotka.cli._report import report
 from lotka.cli._rt import rt
 from lotka.cli._simulate import simulate
 
@@ -33,6 +35,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
+    report,
     examples,
     simulate,
     equilibria,
@@ -58,7 +61,7 @@ def _lotka(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
-    """Population dynamics under chance. Try: lotka simulate sir --until 100 --runs 1000"""
+    """Population dynamics under chance. Try: lotka report sir"""
     if version or context.invoked_subcommand is None:
         print(f"lotka {__version__}" if version else context.get_help())
         raise typer.Exit
@@ -69,11 +72,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    shown: set[str] = set()
+    invocation = Invocation(sys.argv[1:] if arguments is None else arguments)
+    CURRENT.set(invocation)
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
+        if str(message) not in invocation.warnings:
+            invocation.warnings.append(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():

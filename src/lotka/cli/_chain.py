@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._wording import number, table
 from lotka.cli._options import (
     DecimalOption,
@@ -14,7 +15,6 @@ from lotka.cli._options import (
     PlotOption,
     SheetOption,
     comma_list,
-    given,
 )
 from lotka.cli._output import Output, note_assumptions
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka.cli._options import (
     DateOrderOption,
     DecimalOption,
@@ -16,10 +17,11 @@ from lotka.cli._options import (
     LogOption,
     OutputOption,
     PlotOption,
+    ReportOption,
     SeedOption,
     SheetOption,
+    TimeOption,
     WhereOption,
-    given,
 )
 from lotka.cli._output import Output, note_assumptions
 
@@ -27,8 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _File = Annotated[str, typer.Argument(metavar="FILE", help="Counts over time; - for standard input.")]
-_Column = Annotated[str | None, typer.Option(metavar="NAME", help="The counts, if in doubt.")]
-_Time = Annotated[str | None, typer.Option(metavar="NAME", help="The times, if in doubt.")]
+_Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="The counts, if in doubt.")]
 _VIABILITY_KEYS = (
     "mu",
     "mu_interval",
@@ -50,7 +51,7 @@ def viability(
     threshold: Annotated[float | None, typer.Option(metavar="N", help="The count that is too low.")] = None,
     horizon: Annotated[float | None, typer.Option(metavar="T", help="How far ahead.  [default: 50]")] = None,
     column: _Column = None,
-    time: _Time = None,
+    time: TimeOption = None,
     where: WhereOption = None,
     level: LevelOption = None,
     seed: SeedOption = None,
@@ -61,11 +62,12 @@ def viability(
     as_json: JsonOption = False,
     output: OutputOption = None,
     plot: PlotOption = None,
+    report: ReportOption = None,
     log: LogOption = False,
 ) -> None:
     """The risk that a counted population falls to a threshold."""
     out, reading = (
-        Output(as_json, output, plot),
+        Output(as_json, output, plot, report),
         given(decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet),
     )
     options = given(threshold=threshold, horizon=horizon, column=column, time=time, where=where, level=level, seed=seed)
@@ -81,13 +83,14 @@ def viability(
             lotka.plot(result, ax=figure.add_subplot(1, len(kinds), place), kind=kind, log=log)
 
     out.write_plot(draw)
+    out.write_report([result], result.seed if seed is None else None)
 
 
 def growth(
     source: _File,
     law: Annotated[str, typer.Option(metavar="logistic|exponential", help="The curve to fit.")] = "logistic",
     column: _Column = None,
-    time: _Time = None,
+    time: TimeOption = None,
     where: WhereOption = None,
     level: LevelOption = None,
     decimal: DecimalOption = None,

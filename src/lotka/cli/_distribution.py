@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka.cli._options import (
     JsonOption,
     LogOption,
@@ -18,7 +19,6 @@ from lotka.cli._options import (
     SpeciesOption,
     ToleranceOption,
     comma_list,
-    given,
     load_model,
     numbers,
 )

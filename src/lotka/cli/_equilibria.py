@@ -25,15 +25,6 @@ def equilibria(
     """Find the equilibria of a model's ODE, and their stability."""
     out = Output(as_json, output, plot)
     found = lotka.equilibria(load_model(source, settings))
-    points = [
-        {
-            "state": point.state,
-            "stability": point.stability,
-            "isolated": point.isolated,
-            "eigenvalues": [{"real": value.real, "imaginary": value.imag} for value in point.eigenvalues],
-        }
-        for point in found
-    ]
-    out.show(found, lambda: {"model": found.model.name, "equilibria": points})
+    out.show(found, lambda: {"model": found.model.name, "equilibria": [point._fields() for point in found]})
     out.write_table(found.to_frame)
     out.write_plot(lambda figure: lotka.plot(found, ax=figure.add_subplot(), species=comma_list(species)))

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka.cli._options import (
     JsonOption,
     LogOption,
@@ -15,7 +16,6 @@ from lotka.cli._options import (
     SetOption,
     ToleranceOption,
     count_option,
-    given,
     load_model,
     numbers,
 )

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._files import check_destination
 from lotka.cli._options import (
     DateOrderOption,
@@ -15,15 +16,17 @@ from lotka.cli._options import (
     LevelOption,
     LogOption,
     ModelArgument,
+    ObserveOption,
     OutputOption,
     PlotOption,
+    ReportOption,
     SeedOption,
     SetOption,
     SheetOption,
+    TimeOption,
     WhereOption,
-    given,
     load_model,
-    name_and_value,
+    observed_columns,
 )
 from lotka.cli._output import Output, note_assumptions, note_written
 
@@ -50,12 +53,10 @@ def fit(
     data: Annotated[str, typer.Argument(metavar="FILE", help="Counts over time; - for standard input.")],
     estimate: Annotated[str | None, typer.Option(metavar="A,B", help="The default is the rates' parameters.")] = None,
     method: Annotated[str | None, typer.Option(metavar="exact|ode", help="The default is exact, if possible.")] = None,
-    observe: Annotated[
-        list[str] | None, typer.Option(metavar="SPECIES=COLUMN", help="Or a reaction. Repeatable.")
-    ] = None,
+    observe: ObserveOption = None,
     noise: Annotated[str | None, typer.Option(metavar="NAME", help=_NOISES)] = None,
     origin: Annotated[str | None, typer.Option(metavar="T", help="For ode: the time or date of the start.")] = None,
-    time: Annotated[str | None, typer.Option(metavar="NAME", help="The times, if in doubt.")] = None,
+    time: TimeOption = None,
     starts: Annotated[int | None, typer.Option(metavar="N", help="How many searches.  [default: 3]")] = None,
     forecast: Annotated[float | None, typer.Option(metavar="T", help="Forecast this far past the last row.")] = None,
     save_model: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the fitted model: .ant, .xml.")] = None,
@@ -70,18 +71,18 @@ def fit(
     as_json: JsonOption = False,
     output: OutputOption = None,
     plot: PlotOption = None,
+    report: ReportOption = None,
     log: LogOption = False,
 ) -> None:
     """Estimate a model's rates from counts."""
     from lotka.model._model import MODEL_SUFFIXES
 
-    out = Output(as_json, output, plot)
+    out = Output(as_json, output, plot, report)
     if save_model is not None:
         check_destination(save_model, MODEL_SUFFIXES)
-    columns = dict(name_and_value("--observe", each, "I=cases") for each in observe or [])
     options = given(estimate=estimate, method=method, noise=noise, origin=origin, time=time, starts=starts, where=where)
     options |= given(level=level, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet)
-    result = lotka.fit(load_model(source, settings), data, observe=columns, **options)
+    result = lotka.fit(load_model(source, settings), data, observe=observed_columns(observe), **options)
     note_assumptions(result.assumptions)
     ahead = None if forecast is None else result.forecast(forecast, seed=seed)
     fields: dict[str, Any] = {key: getattr(result, key) for key in _KEYS}
@@ -93,3 +94,4 @@ def fit(
         result.model.save(save_model)
         note_written(save_model)
     out.write_plot(lambda figure: lotka.plot(ahead or result, ax=figure.add_subplot(), log=log))
+    out.write_report([result, ahead], ahead.seed if ahead and seed is None else None)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._errors import InputError
 from lotka.cli._options import (
     JsonOption,
@@ -13,7 +14,6 @@ from lotka.cli._options import (
     PlotOption,
     SetOption,
     count_option,
-    given,
     name_and_value,
     numbers,
 )

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._errors import InputError
 from lotka.cli._options import (
     DecimalOption,
@@ -13,10 +14,10 @@ from lotka.cli._options import (
     LogOption,
     OutputOption,
     PlotOption,
+    ReportOption,
     SeedOption,
     SheetOption,
     count_option,
-    given,
     numbers,
 )
 from lotka.cli._output import Output, note_assumptions
@@ -51,13 +52,14 @@ def matrix(
     as_json: JsonOption = False,
     output: OutputOption = None,
     plot: PlotOption = None,
+    report: ReportOption = None,
     kind: Annotated[
         str | None, typer.Option(metavar="NAME", help="Plot life-cycle, structure, elasticities or sensitivities.")
     ] = None,
     log: LogOption = False,
 ) -> None:
     """Growth, structure and sensitivities of a matrix model, in a constant or a random environment."""
-    out, counts = Output(as_json, output, plot), numbers("--start", start)
+    out, counts = Output(as_json, output, plot, report), numbers("--start", start)
     if counts is None and (steps is not None or threshold is not None):
         raise InputError("--steps and --threshold need the counts to begin with. Add --start, as in --start 100.")
     options = given(census=census, fertility_rows=fertility_rows, fertility_columns=fertility_columns)
@@ -68,6 +70,7 @@ def matrix(
     model = years.mean if len(sources) > 1 else years.models[0]
     fields: dict[str, Any] = {key: getattr(model, key) for key in _KEYS} | {"assumptions": assumptions}
     parts: list[Any] = [model]
+    has_seed = seed is not None
     tabled: Any = model
     if len(sources) > 1:
         growth = years.growth(seed=seed)
@@ -97,3 +100,4 @@ def matrix(
     out.write_table(tabled.to_frame)
     drawn = model if kind else years if tabled is model and len(sources) > 1 else tabled
     out.write_plot(lambda figure: lotka.plot(drawn, ax=figure.add_subplot(), kind=kind, log=log))
+    out.write_report(parts, None if has_seed else fields.get("seed"))

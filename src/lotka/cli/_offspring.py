@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka.cli._options import (
     DecimalOption,
     EncodingOption,
@@ -15,7 +16,6 @@ from lotka.cli._options import (
     PlotOption,
     SheetOption,
     WhereOption,
-    given,
 )
 from lotka.cli._output import Output, note_assumptions
 

@@ -40,6 +40,11 @@ OutputOption = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a table: csv, xlsx or parquet.")
 ]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a plot: png, svg or pdf.")]
+ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page with figures: html.")]
+ObserveOption = Annotated[
+    list[str] | None, typer.Option(metavar="SPECIES=COLUMN", help="Its counts; for fit, also a reaction's. Repeatable.")
+]
+TimeOption = Annotated[str | None, typer.Option(metavar="COLUMN", help="The times, if in doubt.")]
 SpeciesOption = Annotated[str | None, typer.Option(metavar="A,B", help="The species to plot.")]
 LogOption = Annotated[bool, typer.Option("--log", help="Plot on a logarithmic scale.")]
 ToleranceOption = Annotated[
@@ -55,15 +60,14 @@ EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="The te
 SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 
 
-def given(**options: Any) -> dict[str, Any]:
-    """The options that the user gave, so that the library's defaults serve for the rest."""
-    return {key: value for key, value in options.items() if value is not None}
-
-
 def load_model(source: str, settings: list[str] | None) -> Model:
     values = dict(name_and_value("--set", setting, "beta=0.4") for setting in settings or [])
     model = lotka.load(source)
     return model.with_values(values) if values else model
+
+
+def observed_columns(observe: list[str] | None) -> dict[str, str] | None:
+    return dict(name_and_value("--observe", each, "I=cases") for each in observe or []) or None
 
 
 def name_and_value(flag: str, text: str, example: str) -> tuple[str, str]:

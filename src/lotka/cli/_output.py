@@ -9,16 +9,19 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lotka._files import check_destination
+from lotka._files import PAGE_SUFFIXES, check_destination
+from lotka.cli._invocation import CURRENT
 from lotka.tables._write import TABLE_SUFFIXES, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from lotka import Report
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _SECONDS_BEFORE_BAR = 0.5
@@ -31,12 +34,15 @@ class Output:
     as_json: bool
     table_path: Path | None = None
     plot_path: Path | None = None
+    report_path: Path | None = None
 
     def __post_init__(self) -> None:
         if self.table_path is not None:
             check_destination(self.table_path, TABLE_SUFFIXES)
         if self.plot_path is not None:
             check_destination(self.plot_path, _PLOT_SUFFIXES)
+        if self.report_path is not None:
+            check_destination(self.report_path, PAGE_SUFFIXES)
 
     def write_table(self, table: Callable[[], pd.DataFrame]) -> None:
         if self.table_path is not None:
@@ -53,6 +59,19 @@ class Output:
             draw(figure)
             save_figure(figure, self.plot_path)
             note_written(self.plot_path)
+
+    def write_report(self, results: Sequence[object], drawn_seed: int | None = None) -> None:
+        """A page on some results, with the warnings so far. `drawn_seed` is one that the user did not give."""
+        if self.report_path is not None:
+            from lotka.views.report._results import report_on_results
+
+            page = report_on_results([each for each in results if each is not None], CURRENT.get().warnings)
+            self.write_page(page, {} if drawn_seed is None else {"seed": drawn_seed})
+
+    def write_page(self, page: Report, pinned: Mapping[str, object]) -> None:
+        assert self.report_path is not None
+        replace(page, _command=CURRENT.get().repeated_with(pinned)).save(self.report_path)
+        note_written(self.report_path)
 
     def show(self, summary: object, fields: Callable[[], Mapping[str, Any]]) -> None:
         print(json.dumps(_strict(fields()), allow_nan=False) if self.as_json else summary, flush=True)

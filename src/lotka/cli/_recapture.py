@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._errors import InputError
 from lotka.cli._options import (
     DateOrderOption,
@@ -14,10 +15,10 @@ from lotka.cli._options import (
     LevelOption,
     OutputOption,
     PlotOption,
+    ReportOption,
     SheetOption,
     WhereOption,
     count_option,
-    given,
     numbers,
 )
 from lotka.cli._output import Output, note_assumptions
@@ -49,9 +50,10 @@ def recapture(
     as_json: JsonOption = False,
     output: OutputOption = None,
     plot: PlotOption = None,
+    report: ReportOption = None,
 ) -> None:
     """A population's size or survival, from marks and recaptures."""
-    out = Output(as_json, output, plot)
+    out = Output(as_json, output, plot, report)
     shared = given(
         where=where, group=group, level=level, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet
     )
@@ -62,6 +64,7 @@ def recapture(
         if own or source is None:
             raise InputError("--compare takes a file, and no option that belongs to one method.")
         result = lotka.recapture.compare(source, **shared)
+        note_assumptions(result.assumptions)
         out.show(result, lambda: {"estimates": {name: _fields(each) for name, each in result.estimates.items()}})
     else:
         result = lotka.recapture.estimate(source, **own, **shared)
@@ -69,6 +72,7 @@ def recapture(
         out.show(result, lambda: _fields(result))
     out.write_table(result.to_frame)
     out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot()))
+    out.write_report([result])
 
 
 def _fields(result: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import lotka
+from lotka._checks import given
 from lotka._errors import InputError
 from lotka.cli._options import (
     DateOrderOption,
@@ -17,9 +18,9 @@ from lotka.cli._options import (
     LogOption,
     OutputOption,
     PlotOption,
+    ReportOption,
     SheetOption,
     comma_list,
-    given,
 )
 from lotka.cli._output import Output, note_assumptions
 
@@ -71,10 +72,11 @@ def rt(
     as_json: JsonOption = False,
     output: OutputOption = None,
     plot: PlotOption = None,
+    report: ReportOption = None,
     log: LogOption = False,
 ) -> None:
     """Estimate R over time from case counts."""
-    out, epidemics = Output(as_json, output, plot), lotka.epidemics
+    out, epidemics = Output(as_json, output, plot, report), lotka.epidemics
     for_hidden = given(initial=initial, immigration=immigration, constant_rate=constant_rate or None)
     if for_hidden and not hidden:
         raise InputError(f"--{next(iter(for_hidden)).replace('_', '-')} is for hidden infections. Add --hidden.")
@@ -108,6 +110,7 @@ def rt(
         out.show(first, lambda: {"by": by, "places": {place: _fields(each) for place, each in first.items()}})
         out.write_table(first.to_frame)
         out.write_plot(lambda figure: lotka.plot(first, ax=figure.add_subplot(), log=log))
+        out.write_report([first])
         return
     converted = (
         first.per_generation(**serial, **generation) if methods == ["harris"] and (serial or generation) else None
@@ -118,6 +121,7 @@ def rt(
     out.show(summary, lambda: _fields(first) | _more_fields(first, others, converted, unseen, ahead))
     out.write_table(lambda: _table(first, converted, unseen, ahead))
     out.write_plot(lambda figure: _draw(figure, [[first, *others], *(part for part in (unseen, ahead) if part)], log))
+    out.write_report([first, converted, *others, unseen, ahead])
 
 
 def _fields(estimate: Reproduction) -> dict[str, Any]:

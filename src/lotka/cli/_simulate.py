@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import lotka
-from lotka._checks import choice
+from lotka._checks import choice, given
 from lotka._errors import InputError, warn
 from lotka._files import check_destination
 from lotka.cli._options import (
@@ -22,7 +22,6 @@ from lotka.cli._options import (
     SpeciesOption,
     comma_list,
     count_option,
-    given,
     load_model,
     numbers,
     scan_values,

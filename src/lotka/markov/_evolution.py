@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotka._errors import ModelError, SimulationError
+from lotka._wording import option
 from lotka.markov._propagation import Law, Propagator
 from lotka.markov._space import StateSpace
 from lotka.model._evaluate import evaluate
@@ -118,10 +119,13 @@ class Evolution:
 
     def _count_step(self) -> None:
         self.steps += 1
-        if self.steps > _MOST_STEPS:
+        most = min(max(self.space.max_states // 25, 1000), _MOST_STEPS)
+        if self.steps > most:
             raise SimulationError(
-                f"The rates or events of {self.space.model.name} change too often: {_MOST_STEPS:,} steps reached "
+                f"The rates or events of {self.space.model.name} change too often: {most:,} steps reached "
                 f"only time {self.time:.6g}. Ask for an earlier time, or simulate it."
+                + f" A larger {option('max_states')} allows more steps."
+                * (most < _MOST_STEPS)
             )
 
     def _settle(self) -> None:

@@ -72,14 +72,14 @@ def extinction(
     if reason is None:
         try:
             if by is not None and changes_with_time(model):
-                return _until_a_time(space(), when, by, tolerance)
-            return _exactly(space(), space(), when, by, tolerance)
+                return until_a_time(space(), when, by, tolerance)
+            return exactly(space(), space(), when, by, tolerance)
         except TooLargeError:
             reason = "an exact answer is out of reach"
-    return _simulated(model, when, by, runs, seed, reason)
+    return by_simulation(model, when, by, runs, seed, reason)
 
 
-def _exactly(space: StateSpace, fresh: StateSpace, when: str, by: float | None, tolerance: float) -> Extinction:
+def exactly(space: StateSpace, fresh: StateSpace, when: str, by: float | None, tolerance: float) -> Extinction:
     found = hitting(space, tolerance)
     probability, log_mean = float(exp(found.probability[0])), float(found.mean[0])
     if abs(probability - 1) < 1e-12:
@@ -110,7 +110,7 @@ def _exactly(space: StateSpace, fresh: StateSpace, when: str, by: float | None, 
     )
 
 
-def _until_a_time(space: StateSpace, when: str, by: float, tolerance: float) -> Extinction:
+def until_a_time(space: StateSpace, when: str, by: float, tolerance: float) -> Extinction:
     evolution, times = Evolution(space, tolerance, removes=True), np.unique(np.linspace(0, by, _CURVE_POINTS))
     ended = np.array([evolution.propagator.collect(law).ended for law in evolution.through(times)])
     return Extinction(
@@ -132,10 +132,17 @@ def _is_heavy_tailed(times: Reals) -> bool:
     return bool(len(times) >= 50 and longest[0] > 0 and np.log(longest[1:] / longest[0]).mean() > 0.6)
 
 
-def _simulated(
-    model: Model, when: str, by: float | None, runs: int | None, seed: int | None, reason: str
+def by_simulation(
+    model: Model,
+    when: str,
+    by: float | None,
+    runs: int | None,
+    seed: int | None,
+    reason: str,
+    effort: float = 1.0,
+    leaps: bool = False,
 ) -> Extinction:
-    found = sample(model, when, by, runs, seed)
+    found = sample(model, when, by, runs, seed, effort, leaps)
     made, times = found.runs, found.times
     undecided = round(made.censored * made.runs)
     intervals = {"probability": found.share_interval(len(times), len(times) + undecided)}

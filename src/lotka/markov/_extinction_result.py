@@ -129,6 +129,13 @@ class Extinction(Summarised):
             columns[free_label("probability_by", species)] = self.probability_by
         return pd.DataFrame(columns).sort_values(list(species), ignore_index=True)
 
+    @property
+    def _how(self) -> str:
+        if self.method != "exact":
+            return f"Simulated with seed {self.seed}: {self.solver}."
+        error = error_figure(self.error_bound, self.error_is_estimate)
+        return f"Exact, by {self.solver}. The error in a probability is {error}."
+
     def _summary(self) -> list[str]:
         exact = self.method == "exact"
         labels = {"probability": "probability ever", "probability_by": f"probability by time {number(self.by or 0)}"}
@@ -144,11 +151,7 @@ class Extinction(Summarised):
                 span = " to ".join(number(end, 4) for end in interval) if interval else ""
                 rows.append([label, text, *([] if exact else [span])])
         body = table(["", "", *([] if exact else ["95% interval"])], rows)
-        if not exact:
-            note = f"Simulated with seed {self.seed}: {self.solver}."
-        else:
-            error = error_figure(self.error_bound, self.error_is_estimate)
-            note = f"Exact, by {self.solver}. The error in a probability is {error}."
+        note = self._how
         if self._curve is not None:
             note += "\nThe model changes with time, so nothing is said about later times."
         if self.probability == 0:

@@ -1,6 +1,5 @@
 """Extinction by simulation, where the states are too many, within a bounded amount of work."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,9 @@ from scipy import stats
 
 from lotka._errors import SimulationError
 from lotka.model._model import Model
-from lotka.simulation._field import Field
 from lotka.simulation._runs import Runs
 from lotka.simulation._simulate import simulate
+from lotka.simulation._span import turnover
 from lotka.simulation._times import Reals
 
 DEFAULT_RUNS = 10_000
@@ -34,10 +33,12 @@ class Sample:
         return float(low), float(stats.binomtest(possibly, self.runs.runs).proportion_ci().high)
 
 
-def sample(model: Model, when: str, by: float | None, runs: int | None, seed: int | None) -> Sample:
-    """Lengthen the span until a pilot's runs have all ended, or the whole would cost too much."""
-    leaps = sum(model._initial[key] for key in model._counted) >= _LEAPING_FROM
-    budget = _LEAP_BUDGET if leaps else _EXACT_BUDGET / max(1.0, min(len(model.reactions), 200) / 8)
+def sample(
+    model: Model, when: str, by: float | None, runs: int | None, seed: int | None, effort: float, leaps: bool
+) -> Sample:
+    """Lengthen the span until a pilot's runs have all ended, or the whole would cost over `effort` budgets."""
+    leaps = leaps or sum(model._initial[key] for key in model._counted) >= _LEAPING_FROM
+    budget = effort * (_LEAP_BUDGET if leaps else _EXACT_BUDGET / max(1.0, min(len(model.reactions), 200) / 8))
 
     def attempt(until: float, count: int, limit: float) -> Runs:
         method = "leap" if leaps else "exact"
@@ -46,10 +47,7 @@ def sample(model: Model, when: str, by: float | None, runs: int | None, seed: in
     def cost(pilot: Runs) -> float:
         return float((pilot._record.end("steps") + pilot._record.end("idle_steps")).mean()) + 1
 
-    field = Field(model)
-    field.slopes_or_nan(field.counts.copy())
-    pace = float(np.nansum(np.abs(field.rates))) / max(field.counts.sum(), 1.0)
-    until = by or (1 / pace if 0 < pace < math.inf else 1.0)
+    until = by or 1 / (turnover(model) or 1.0)
     pilot = attempt(until, _PILOT_RUNS, 1e8)
     seed = pilot.seed
     while pilot.censored and until < 1e15:

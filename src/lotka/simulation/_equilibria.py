@@ -46,6 +46,10 @@ class Equilibrium:
     eigenvalues: NDArray[np.complex128]
     isolated: bool
 
+    def _fields(self) -> dict[str, Any]:
+        eigenvalues = [{"real": value.real, "imaginary": value.imag} for value in self.eigenvalues]
+        return {"state": self.state, "stability": self.stability, "isolated": self.isolated, "eigenvalues": eigenvalues}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibria(Summarised, Sequence[Equilibrium]):

@@ -14,6 +14,10 @@ from lotka.simulation._task import Task
 from lotka.simulation._times import Reals
 
 
+class BudgetError(SimulationError):
+    """A run took more steps than it may."""
+
+
 @dataclass(frozen=True)
 class Snapshot:
     task: Task
@@ -91,7 +95,7 @@ def over_budget(at: Snapshot) -> SimulationError:
     task = at.task
     sooner = f"an end with {option('until')}" if math.isinf(task.until) else f"a shorter {option('until')}"
     unit, faster = ("events", f"take {option('method')} 'leap' or ") if task.method == "exact" else ("steps", "")
-    return SimulationError(
+    return BudgetError(
         f"A run used up its budget of {task.max_events:,} {unit} {at}. If the population explodes, end it "
         f"with {option('stop')} such as '{_largest_species(at)} > 1e6', or give {sooner}. If the run is "
         f"simply long, {faster}raise {option('max_events')}."

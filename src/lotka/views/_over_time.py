@@ -13,10 +13,17 @@ from lotka.views._tracks import Track, Trajectory, title
 
 _LEAST_RUNS_FOR_BAND = 20
 _BAND: dict[str, Any] = {"alpha": 0.16, "linewidth": 0}
+_COUNTS: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 7, "markeredgecolor": "white"}
 
 
 def plot_over_time(
-    ax: Axes, result: Trajectory, quantities: list[str], paths: list[Track], curve: Track | None, log: bool
+    ax: Axes,
+    result: Trajectory,
+    quantities: list[str],
+    paths: list[Track],
+    curve: Track | None,
+    log: bool,
+    counts: Track | None = None,
 ) -> None:
     many = result if isinstance(result, Runs) and result.runs > 1 else None
     banded = many if many is not None and many.kept >= _LEAST_RUNS_FOR_BAND else None
@@ -35,12 +42,15 @@ def plot_over_time(
             ax.plot(many.time, mean, color=colour, linewidth=2.2, zorder=3)
         if curve is not None:
             ax.plot(curve[0], curve[1][row], color=darker(colour) if many or paths else colour, zorder=4, **curve_style)
+        if counts is not None:
+            ax.plot(counts[0], counts[1][row], color=darker(colour), zorder=5, clip_on=False, **_COUNTS)
 
     keys = [
         (paths, line_key(**path_style), f"{len(paths)} of the runs" if many else "the run"),
         (banded, Patch(color=GREY, **_BAND), "middle 90%"),
         (many, line_key(linewidth=2.2), "mean"),
         (curve and (many or paths), line_key(INK, **curve_style), "ODE"),
+        (counts, line_key(INK, **_COUNTS), "observed"),
     ]
     legend += [(handle, label) for shown, handle, label in keys if shown]
     ax.margins(x=0)

@@ -1,6 +1,6 @@
 """`plot`: one entry point for every result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -50,6 +50,12 @@ _DRAWERS = {
 }
 
 
+def entry_for(result: object, by_class: Mapping[str, str]) -> str | None:
+    """Classes are known by name, so that a subject loads only when it is used."""
+    own = (cls.__name__ for cls in type(result).__mro__ if cls.__module__.startswith("lotka."))
+    return next((by_class[name] for name in own if name in by_class), None)
+
+
 def plot(
     result: Any,
     *,
@@ -74,8 +80,7 @@ def plot(
         ode: Whether to draw the deterministic curve with random runs.
     """
     listed = isinstance(result, list | tuple) and len(result) > 0 and type(result[0]).__name__ == "Reproduction"
-    own = (cls.__name__ for cls in type(result[0] if listed else result).__mro__ if cls.__module__.startswith("lotka."))
-    drawer = next((_DRAWERS[name] for name in own if name in _DRAWERS), None)
+    drawer = entry_for(result[0] if listed else result, _DRAWERS)
     if drawer is None:
         raise InputError(f"plot takes a result of lotka, such as that of simulate, not a {type(result).__name__}.")
     module, function = drawer.split(".")

@@ -1,0 +1,85 @@
+"""`lotka report`"""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lotka._checks import given
+from lotka._errors import warn
+from lotka._version import __version__
+from lotka.cli._options import (
+    DateOrderOption,
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    ModelArgument,
+    ObserveOption,
+    PlotOption,
+    SeedOption,
+    SetOption,
+    SheetOption,
+    SpeciesOption,
+    TimeOption,
+    WhereOption,
+    comma_list,
+    count_option,
+    load_model,
+    observed_columns,
+)
+from lotka.cli._output import Output
+
+
+def report(
+    source: ModelArgument,
+    until: Annotated[float | None, typer.Option(metavar="T", help="The end time. The default suits the model.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The page.  [default: NAME-report.html]")
+    ] = None,
+    settings: SetOption = None,
+    runs: Annotated[int | None, count_option("At most this many runs.  [default: 10000]")] = None,
+    seed: SeedOption = None,
+    species: SpeciesOption = None,
+    infected: Annotated[
+        str | None, typer.Option(metavar="A,B", help="For R0. The default is read off the model.")
+    ] = None,
+    when: Annotated[str | None, typer.Option(metavar="CONDITION", help="What counts as extinction.")] = None,
+    data: Annotated[str | None, typer.Option(metavar="FILE", help="Counts to draw over the runs.")] = None,
+    observe: ObserveOption = None,
+    origin: Annotated[
+        str | None, typer.Option(metavar="T", help="The time or date in the counts of the start.")
+    ] = None,
+    time: TimeOption = None,
+    where: WhereOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+) -> None:
+    """Write one HTML page on a model: runs, equilibria, outcomes and extinction."""
+    model = load_model(source, settings)
+    out = Output(as_json, None, plot, output or Path(re.sub(r"[^\w-]+", "_", Path(source).stem) + "-report.html"))
+    from lotka.views.report._model import report_on_model
+    from lotka.views.report._runs import draw_runs
+
+    options = given(until=until, runs=runs, seed=seed, species=comma_list(species), when=when)
+    options |= given(infected=[] if infected == "" else comma_list(infected))
+    options |= given(data=data, observe=observed_columns(observe), origin=origin, time=time, where=where)
+    options |= given(decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet)
+    made = report_on_model(model, **options)
+    page = made.page
+    for problem in page.problems:
+        warn(problem)
+    fields: dict[str, Any] = {
+        "model": model.name,
+        "file": str(out.report_path),
+        "version": __version__,
+        "seed": page.seed,
+    }
+    fields |= {**page._facts, "findings": page.findings, "problems": page.problems}
+    out.write_page(page, given(seed=page.seed if seed is None else None))
+    out.show(page, lambda: fields)
+    out.write_plot(lambda figure: draw_runs(figure.add_subplot(), made.runs, made.curve, made.questions, made.seen))

@@ -1,0 +1,99 @@
+"""What a model's structure shows: which species are infected, what can die out, and whether runs must end."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK
+from lotka.model._model import Model
+from lotka.numerics._graph import reachable
+
+# A rate is probed at several counts and times, so that one threshold or pulse does not hide it.
+_COUNTS, _TIMES = (grid.ravel() for grid in np.meshgrid([3.0, 41.0, 1009.0], [0.0, 0.37, 3.7, 37.0, 370.0]))
+
+
+def infected_species(model: Model) -> tuple[str, ...]:
+    """The species that carry an infection; none if the model does not look like an epidemic.
+
+    An infection turns one individual into another kind, and only if a third party is there. The
+    infected are those on the way from its product to such a party.
+    """
+    size = len(model._counted)
+    passages = sparse.lil_array((size, size))
+    hosts, products, sources = (np.zeros(size, dtype=bool) for _ in range(3))
+    for j, changes in enumerate(model._changes):
+        if sorted(changes.values()) != [-1, 1]:
+            continue
+        old, new = sorted(changes, key=changes.__getitem__)
+        used = _used(model, j) - {old}
+        if _can_fire(model, j, absent=used):
+            passages[old, new] = 1
+        elif parties := [i for i in used if _can_fire(model, j, absent=used - {i})]:
+            hosts[old] = products[new] = True
+            sources[parties] = True
+    graph = sparse.csr_array(passages)
+    infected = reachable(graph, products) & reachable(graph.T, sources) if hosts.any() else hosts
+    names = tuple(np.array(model._counted, dtype=object)[infected])
+    # Predation is an infection in all but name. There, the prey breeds and nobody recovers.
+    recovers = graph[np.flatnonzero(infected)].nnz > 0
+    named = any(name == "I" or name.lower().startswith(("i_", "infec")) for name in names)
+    return names if recovers or named or not any(_breeds(model, int(i)) for i in np.flatnonzero(hosts)) else ()
+
+
+def mortal_groups(model: Model, infected: Collection[str]) -> list[list[str]]:
+    """What can be lost for good: the infected; else each species that breeds by itself; else all together."""
+    if infected:
+        groups = [[model._index[name] for name in infected]]
+    else:
+        groups = [[i] for i in range(len(model._counted)) if _breeds(model, i) and _can_be_lost(model, [i])]
+        groups = groups or [list(range(len(model._counted)))]
+    return [[model._counted[i] for i in group] for group in groups if _can_be_lost(model, group)]
+
+
+def comes_to_rest(model: Model) -> bool:
+    """Whether each reaction uses up some positive weighted sum of the counts, so that no state comes twice."""
+    moves = _moves(model)
+    return bool(moves.shape[0]) and linprog(np.zeros(moves.shape[1]), moves, -np.ones(moves.shape[0])).status == 0
+
+
+def _used(model: Model, j: int) -> set[int]:
+    return {model._index[name] for name in model._rates[j].names if name in model._index} | set(model._needs[j])
+
+
+def _can_fire(model: Model, j: int, absent: Collection[int]) -> bool:
+    if any(i in absent for i in model._needs[j]):
+        return False
+    values = {name: model._initial[name] for name in model._rates[j].names} | {CLOCK: _TIMES}
+    values |= {model._counted[i]: _COUNTS * (i not in absent) for i in _used(model, j)}
+    return bool(np.any(evaluate(model._rates[j], values) > 0))
+
+
+def _raising(model: Model, group: Collection[int]) -> Iterable[int]:
+    return (j for j, changes in enumerate(model._changes) if any(n > 0 and i in group for i, n in changes.items()))
+
+
+def _breeds(model: Model, i: int) -> bool:
+    return any(_can_fire(model, j, ()) and not _can_fire(model, j, [i]) for j in _raising(model, [i]))
+
+
+def _can_be_lost(model: Model, group: list[int]) -> bool:
+    """Whether the group is there, can vanish as far as sums of counts tell, and would stay away."""
+    start, members = np.array([model._initial[model._counted[i]] for i in group]), set(group)
+    if not start.any() or any(_can_fire(model, j, members) for j in _raising(model, members)):
+        return False
+    moves = _moves(model)[:, group]
+    if len(group) == 1 or not moves.shape[0]:
+        return bool((moves.data < 0).any())
+    never_falls = linprog(np.zeros(len(group)), -moves, np.zeros(moves.shape[0]), [start > 0], [1])
+    return bool(never_falls.status != 0)
+
+
+def _moves(model: Model) -> sparse.csr_array:
+    """Reactions that change something × species."""
+    changes = [each for each in model._changes if each]
+    rows = [j for j, each in enumerate(changes) for _ in each]
+    columns, values = [i for each in changes for i in each], [n for each in changes for n in each.values()]
+    return sparse.csr_array((values, (rows, columns)), shape=(len(changes), len(model._counted)))

@@ -1,0 +1,54 @@
+"""As many runs as a fixed amount of work allows. Work is counted, not timed, so a seed gives the same runs anywhere."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lotka._errors import SimulationError
+from lotka.model._model import Model
+from lotka.simulation._faults import BudgetError
+from lotka.simulation._runs import Runs
+from lotka.simulation._simulate import simulate
+
+POINTS = 201
+_PILOT_RUNS, _LEAST_RUNS, _MOST_VALUES = 8, 50, 12_000_000
+_LEAP_COST = 12  # of one reaction in a leap, in exact events of a small model
+
+
+def affordable_runs(
+    model: Model,
+    until: float,
+    stop: str | None,
+    seed: int,
+    most: int,
+    events: float,
+    progress: Callable[[float], None] | None = None,
+) -> Runs:
+    """Up to `most` runs, for the price of `events` events of a small model. They leap if too few could be exact."""
+    reactions = max(len(model.reactions), 1)
+    most = min(most, _round_down(max(_MOST_VALUES / (POINTS * max(len(model._variables), 1)), _PILOT_RUNS)))
+    for method, price in (("exact", min(max(reactions / 6, 1), 50)), ("leap", _LEAP_COST * reactions)):
+        steps = events / price
+        options = {"until": until, "points": POINTS, "stop": stop, "seed": seed, "method": method, "progress": progress}
+        longest = int(steps / min(most, _LEAST_RUNS)) + 2 * POINTS
+        try:
+            pilot = simulate(model, runs=_PILOT_RUNS, max_events=longest, threads=1, **options)
+            cost = float((pilot._record.end("steps") + pilot._record.end("idle_steps")).mean()) + 1
+            count = most if steps / cost >= most else _round_down(max(steps / cost, _PILOT_RUNS))
+            return _within(model, min(count, most), int(steps) + longest, options)
+        except BudgetError:
+            continue
+    raise SimulationError(
+        f"Runs of {model.name} to time {until:g} take too many steps, even with leaps. Choose a shorter span."
+    )
+
+
+def _within(model: Model, runs: int, steps: int, options: dict[str, Any]) -> Runs:
+    """A pilot can miss rare long runs, so each run may take 20 times its share, and no more."""
+    longest = min(steps, max(20 * steps // runs, steps // _LEAST_RUNS))
+    made: Runs = simulate(model, runs=runs, max_events=longest, **options)
+    return made
+
+
+def _round_down(count: float) -> int:
+    power = 10 ** (len(str(int(count))) - 1)
+    return int(max(step * power for step in (1, 2, 5) if step * power <= count))

@@ -1,0 +1,1 @@
+"""What the report and the explorer both work out about a model, and say about it."""

@@ -1,0 +1,65 @@
+"""What to ask of a model, where the user has not said."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lotka._errors import InputError
+from lotka._wording import listing, option, suggestion
+from lotka.model._model import Model
+from lotka.model._roles import infected_species, mortal_groups
+from lotka.simulation._span import explodes
+
+_MOST_SHOWN = 6
+_MOST_GROUPS = 8
+
+
+@dataclass(frozen=True)
+class Questions:
+    """
+    Attributes:
+        species: Those to draw.
+        infected: Those that carry an infection, if there is one.
+        when: The condition of extinction, if there can be any.
+        loss: That condition in words, such as "the infection dies out".
+        stop: The condition again if runs must end there, because a survivor would multiply without bound.
+    """
+
+    species: tuple[str, ...]
+    infected: tuple[str, ...]
+    when: str | None
+    loss: str
+    stop: str | None
+
+
+def questions_for(
+    model: Model,
+    until: float,
+    species: Sequence[str] | None = None,
+    infected: Sequence[str] | None = None,
+    when: str | None = None,
+) -> Questions:
+    for keyword, names in (("species", species), ("infected", infected)):
+        for name in (name for name in names or () if name not in model._index):
+            hint = suggestion(str(name), model._counted) or f" It has {listing(model._counted)}."
+            raise InputError(f"{model.name} has no changing species '{name}' for {option(keyword)}.{hint}")
+    infected = infected_species(model) if infected is None else tuple(infected)
+    groups = mortal_groups(model, infected)
+    if len(groups) > _MOST_GROUPS:  # patches rather than species
+        groups = [[name for group in groups for name in group]]
+    usual = " || ".join(f"{' + '.join(group)} == 0" for group in groups) or None
+    released = len(groups) > 1 and not explodes(model, until)
+    released = released and any(explodes(model.with_values(dict.fromkeys(group, 0)), until) for group in groups)
+    if when is not None:
+        model._condition(when, "the condition")
+    loss = f"{when} comes true" if when else _in_words(groups, bool(infected), len(model._counted))
+    shown = tuple(dict.fromkeys(species or model._counted[:_MOST_SHOWN]))
+    return Questions(shown, infected, when or usual, loss, usual if released else None)
+
+
+def _in_words(groups: list[list[str]], is_infection: bool, species: int) -> str:
+    if is_infection:
+        return "the infection dies out"
+    if len(groups) > 1:
+        return "a species dies out"
+    whole = not groups or len(groups[0]) > 1 or species == 1
+    return "the population dies out" if whole else f"the species {groups[0][0]} dies out"

@@ -1,0 +1,85 @@
+"""Plain sentences about runs and their outcomes, computed from the results."""
+
+import math
+
+import numpy as np
+
+from lotka._wording import counted, number, percent
+from lotka.simulation._curve import Curve
+from lotka.simulation._runs import Runs
+from lotka.views.overview._outcomes import Outcomes
+from lotka.views.overview._questions import Questions
+
+
+def runs_label(runs: Runs) -> str:
+    return counted(runs.runs, "exact run" if runs.method == "exact" else "leaping run")
+
+
+def leading_species(questions: Questions) -> str:
+    return ([key for key in questions.species if key in questions.infected] or [questions.species[0]])[-1]
+
+
+def about_the_curve(curve: Curve, key: str) -> str:
+    (time, peak), start, end = curve.peak(key), curve.model._initial[key], curve.final[key]
+    if np.ptp(curve[key]) <= 1e-6 * abs(peak):
+        return f"On the curve, {key} stays at {number(start, 4)}."
+    if peak > 1.02 * max(start, end):
+        return f"On the curve, {key} peaks at {number(peak, 4)} at time {number(time, 3)}."
+    return f"On the curve, {key} goes from {number(start, 4)} to {number(end, 4)} by time {number(curve.until)}."
+
+
+def about_the_runs(runs: Runs, curve: Curve | None, key: str) -> str:
+    """How wide the runs spread, and whether their mean differs from the curve by more than chance."""
+    mean, sd = runs.mean[key], np.nan_to_num(runs.sd[key])
+    widest = int(sd.argmax())
+    low, high = np.quantile(runs[key][:, widest], [0.05, 0.95], method="inverted_cdf")
+    spread = (
+        f"The runs differ most at time {number(runs.time[widest], 3)}, when nine in ten have {key} between "
+        f"{number(low)} and {number(high)}."
+    )
+    parts = [spread if sd.any() else f"In all runs, {key} does the same."]
+    if runs.stopped:
+        parts.append(f"{percent(runs.stopped)} of them end early, at {runs.stop}, and keep their last counts.")
+    if curve is None:
+        return " ".join(parts)
+    line = np.interp(runs.time, curve.time, curve[key])
+    # Among 200 times, four standard errors are rarely passed by chance. A rare event adds to no run's spread.
+    excess = np.abs(mean - line) - 4 * sd / math.sqrt(runs.runs) - 0.01 * np.abs(line).max() - 3 / runs.runs
+    if excess.max() > 0 and runs.runs >= 20:
+        k = int(excess.argmax())
+        parts.append(
+            f"Their mean is not the curve: at time {number(runs.time[k], 3)} it is {number(mean[k], 3)}, "
+            f"against {number(line[k], 3)}."
+        )
+    elif runs.runs >= 20:
+        parts.append("Their mean shows no clear difference from the curve.")
+    return " ".join([about_the_curve(curve, key), *parts])
+
+
+def about_outcomes(outcomes: Outcomes, moment: str) -> str:
+    """`moment` opens the sentence, as "At time 20" does."""
+    key, mean = outcomes.species, number(outcomes.mean, 4)
+    if groups := outcomes.groups():
+        low, high = groups
+        return (
+            f"{moment}, the outcomes fall into two groups. In {percent(low.probabilities.sum())} of them, {key} is "
+            f"low, {number(low.mean, 3)} on average; in the others it is {number(high.mean, 3)} on average. "
+            f"The overall mean is {mean}."
+        )
+    span = f"{number(outcomes.quantile(0.05))} and {number(outcomes.quantile(0.95))}"
+    none = f" It is 0 in {percent(outcomes.zero)} of them." if outcomes.zero >= 0.001 else ""
+    return (
+        f"{moment}, {key} has mean {mean} and median {number(outcomes.quantile(0.5))}, and lies between {span} "
+        f"in nine outcomes of ten.{none}"
+    )
+
+
+def about_r0(r0: float, probability: float) -> str:
+    if math.isinf(r0):
+        return "R0 is infinite, because a case stays infectious for ever."
+    cases = f"R0 is {number(r0, 4)}: that many are infected by one case while the infection is rare."
+    if r0 <= 1:
+        return f"{cases} So there can be no major outbreak."
+    return (
+        f"{cases} From the first cases, a major outbreak has a chance of {percent(probability)} in a large population."
+    )

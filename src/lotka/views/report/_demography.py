@@ -1,0 +1,111 @@
+"""The sections on matrix models and on viability."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from lotka._wording import counted, number, percent, with_error
+from lotka.demography import MatrixModel, Projection, RandomMatrices, Risk, StochasticGrowth, Viability
+from lotka.views.report._blocks import Section
+from lotka.views.report._pictures import add_figure, add_result
+
+_MOST_DRAWN_STAGES = 16
+
+
+def matrix_model(section: Section, model: MatrixModel) -> str:
+    section.heading = "Growth and structure"
+    stages, common, valuable = model.stages, model.stable_structure.argmax(), model.reproductive_values.argmax()
+    section.finding = (
+        f"In the long run the {'mean ' * (model.name == 'mean matrix')}population {_trend(model.growth_rate)}: "
+        f"the growth rate is {number(model.growth_rate, 5)}."
+    )
+    method = "From the leading eigenvalue and its vectors. The entries are taken as exact, so there is no interval."
+    if len(stages) <= _MOST_DRAWN_STAGES:
+        arrows = f"Its {counted(len(stages), 'stage')} are joined by {counted(int((model.matrix > 0).sum()), 'arrow')}"
+        add_figure(section, model, f"{section.finding} {arrows}, each a matrix entry.", kind="life-cycle", tall=True)
+    section.add_summary(model)
+    sentence = (
+        f"The commonest stage in the long run is {stages[common]}, with {percent(model.stable_structure[common])} of "
+        f"all. An individual of stage {stages[valuable]} adds most to future numbers."
+    )
+    add_figure(section, model, sentence, method, kind="structure")
+    if np.isfinite(model.elasticities).all():
+        to, source = np.unravel_index(model.elasticities.argmax(), model.matrix.shape)
+        sentence = (
+            f"Growth depends most on the entry from stage {stages[source]} to stage {stages[to]}: 1% more there "
+            f"raises the growth rate by about {number(model.elasticities[to, source], 2)}%."
+        )
+        add_figure(section, model, sentence, kind="elasticities")
+    return f"Matrix model: {Path(model.name).name}"
+
+
+def projection(section: Section, result: Projection) -> str:
+    section.heading = "Projection"
+    sentence = (
+        f"Without chance, the total goes from {number(result.total[0], 4)} to {number(result.total[-1], 4)} in "
+        f"{counted(len(result.total) - 1, 'step')}."
+    )
+    add_result(section, result, sentence, "The matrix is applied once in each step.")
+    return f"Projection: {Path(result.name).name}"
+
+
+def environments(section: Section, result: RandomMatrices) -> str:
+    section.heading = "Random years"
+    rates = [model.growth_rate for model in result.models]
+    sentence = (
+        f"One of {len(rates):,} matrices applies in each step. Alone, they would give growth rates from "
+        f"{number(min(rates), 4)} to {number(max(rates), 4)}."
+    )
+    add_result(section, result, sentence, "The years are drawn independently of each other.", summary=False)
+    return "Matrix models in a random environment"
+
+
+def stochastic_growth(section: Section, result: StochasticGrowth) -> str:
+    section.heading = "Stochastic growth"
+    sentence = (
+        f"A typical population {_trend(math.exp(result.log_rate))}, while the mean of all "
+        f"{_trend(math.exp(result.log_rate_of_mean))}. The stochastic log growth rate is "
+        f"{with_error(result.log_rate, result.standard_error)}."
+    )
+    method = f"Simulated over {result.steps:,} steps with seed {result.seed}; the ± is a standard error."
+    add_result(section, result, sentence, method)
+    return "Stochastic growth"
+
+
+def risk(section: Section, result: Risk) -> str:
+    section.heading = "Risk"
+    method = "Simulated. The band covers the sampling error of the runs, and not that of the matrices."
+    add_result(section, result, str(result), method, summary=False)
+    return "The risk of decline"
+
+
+def viability(section: Section, result: Viability) -> str:
+    section.heading = "Growth and risk"
+    low, high = result.mu_interval
+    sure = "growth" if low > 0 else "decline" if high < 0 else "neither growth nor decline"
+    section.finding = (
+        f"A typical course {_trend(math.exp(min(result.mu, 700)), 'a unit of time')}. The {result.level * 100:g}% "
+        f"interval of mu, {number(low, 3)} to {number(high, 3)}, establishes {sure}."
+    )
+    method = "The diffusion approximation of Dennis, Munholland and Scott (1991)."
+    add_figure(section, result, section.finding, method, kind="counts")
+    section.add_summary(result)
+    if result.threshold is not None:
+        low, high = result.probability_interval
+        sentence = (
+            f"The risk of falling from {number(result.count[-1])} to {number(result.threshold)} within a time of "
+            f"{number(result.horizon)} is {percent(result.probability)}; the counts allow anything from "
+            f"{percent(low)} to {percent(high)}."
+        )
+        section.finding += f" {sentence}"
+        add_figure(section, result, sentence, f"The band is a parametric bootstrap, seed {result.seed}.", kind="risk")
+    return f"Viability: {result.name}"
+
+
+def _trend(factor: float, unit: str = "a step") -> str:
+    if abs(factor - 1) < 1e-9:
+        return "stays the same"
+    if not factor:
+        return "dies out"
+    return f"{'grows' if factor > 1 else 'shrinks'} by {number(100 * abs(factor - 1), 3)}% {unit}"

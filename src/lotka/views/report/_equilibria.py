@@ -1,0 +1,64 @@
+"""The section on equilibria and R0."""
+
+import numpy as np
+
+from lotka._wording import counted, listing, number
+from lotka.branching._outbreak import outbreak
+from lotka.markov._evolution import varies_with_time
+from lotka.model._model import Model
+from lotka.simulation._equilibria import MAX_SPECIES, Equilibria, equilibria
+from lotka.simulation._field import Field
+from lotka.views.overview._questions import Questions
+from lotka.views.overview._sentences import about_r0
+from lotka.views.report._blocks import Lines, Note, Section
+from lotka.views.report._pictures import add_figure
+
+
+def equilibria_section(model: Model, questions: Questions) -> Section:
+    constant = not varies_with_time(model)
+    section = Section(" and ".join(["Equilibria"] * constant + ["R0"] * bool(questions.infected)))
+    if constant:
+        with section.attempt("the equilibria"):
+            _add_equilibria(section, equilibria(model))
+    if len(questions.infected) > MAX_SPECIES:
+        section.blocks.append(Note(f"Left out: R0. A report finds it for up to {MAX_SPECIES} infected species."))
+    elif questions.infected:
+        with section.attempt("R0"):
+            start = outbreak(model, infected=questions.infected)
+            section.finding = about_r0(start.r0, start.probability)
+            section.facts |= {"r0": start.r0, "major_outbreak": start.probability, "infected": start.infected}
+            section.say(
+                f"{section.finding} This is from the next-generation matrix and a branching process, with "
+                f"{listing(start.infected)} as the infected and the other species at their start values."
+            )
+    return section
+
+
+def _add_equilibria(section: Section, found: Equilibria) -> None:
+    model, sentence = found.model, _about(found)
+    section.facts["equilibria"] = [point._fields() for point in found]
+    if not found:
+        section.say(sentence)
+        return
+    section.blocks.append(Lines(found._summary()[2:]))
+    method = "Found by a numerical search, which can miss one."
+    if len(model._counted) == np.linalg.matrix_rank(Field(model).stoichiometry) <= 2:
+        add_figure(section, found, sentence, method)
+    else:
+        section.say(f"{sentence} {method}")
+
+
+def _about(found: Equilibria) -> str:
+    def places(stability: str) -> list[str]:
+        points = (point for point in found if point.stability == stability and point.isolated)
+        return [listing(f"{key} = {number(value, 4)}" for key, value in point.state.items()) for point in points]
+
+    if not found:
+        return "A numerical search found no state in which the curve stands still."
+    if stable := places("stable"):
+        return f"From nearby, the curve returns to {'; or to '.join(stable[:4])}."
+    if neutral := places("neutral"):
+        return f"No equilibrium is shown to attract the curve. At {neutral[0]}, the linear terms do not decide."
+    if not all(point.isolated for point in found):
+        return "The curve can stand still at a whole continuum of states, so where it ends depends on the start."
+    return f"The curve has {counted(len(found), 'unstable state')} of rest, and no stable one."

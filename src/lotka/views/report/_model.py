@@ -1,0 +1,137 @@
+"""The report on a model: work out what its sections share, and put them in order."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lotka._checks import checked_seed, given, positive, whole
+from lotka._errors import InputError, LotkaError, ModelError
+from lotka._wording import listing, number, option
+from lotka.model._model import Model
+from lotka.simulation._affordable import affordable_runs
+from lotka.simulation._curve import Curve
+from lotka.simulation._ode import solve_ode
+from lotka.simulation._runs import Runs
+from lotka.simulation._span import natural_span
+from lotka.simulation._times import round_up
+from lotka.views.overview._questions import Questions, questions_for
+from lotka.views.report import _limits
+from lotka.views.report._blocks import Note, Section
+from lotka.views.report._equations import add_model
+from lotka.views.report._equilibria import equilibria_section
+from lotka.views.report._extinction import extinction_section
+from lotka.views.report._outcomes import outcomes_section
+from lotka.views.report._page import Report
+from lotka.views.report._runs import Observed, fill_runs
+
+_CURVE_POINTS, _CURVE_STEPS = 801, 40_000
+_LONGEST_TEXT = 20_000
+
+
+@dataclass(frozen=True)
+class ModelReport:
+    """The page, and what its first figure shows."""
+
+    page: Report
+    runs: Runs | None
+    curve: Curve | None
+    questions: Questions
+    seen: Observed | None
+
+
+def report_on_model(
+    model: Model,
+    *,
+    until: float | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    species: str | Sequence[str] | None = None,
+    infected: str | Sequence[str] | None = None,
+    when: str | None = None,
+    data: Any = None,
+    **reading: Any,
+) -> ModelReport:
+    if not model.reactions or not model._counted:
+        raise ModelError(f"No reaction of {model.name} changes a species, so there is nothing to report. Add one.")
+    if data is None and reading:
+        raise InputError(f"{option(next(iter(reading)))} is for observed counts. Give them with {option('data')}.")
+    seed, most = checked_seed(seed), _limits.MOST_RUNS if runs is None else whole(runs, "runs", 20, _limits.MOST_RUNS)
+    until = None if until is None else positive(until, "until")
+    seen = None if data is None else _observed(model, data, **reading)
+    natural, last = natural_span(model), 0.0 if seen is None else float(seen.time[-1])
+    span = until or (natural if natural >= last else round_up(last))
+    if last > span:
+        raise InputError(f"The counts go on to time {number(last)}, past {option('until')}. Give a longer span.")
+    questions = questions_for(model, span, _names(species), _names(infected), when)
+
+    section, made, curve, failure = Section("Random runs and the curve"), None, None, None
+    with section.attempt("the random runs"):
+        try:
+            made = affordable_runs(model, span, questions.stop, seed, most, _limits.EVENTS)
+        except LotkaError as error:
+            failure = error
+            raise
+    with section.attempt("the curve"):
+        curve = solve_ode(model, until=span, points=_CURVE_POINTS, max_steps=_CURVE_STEPS)
+    if failure is not None and curve is None:
+        raise failure
+    if made is not None and made.runs < (runs or 0):
+        section.blocks.append(
+            Note(f"The work allowed in a report buys {made.runs:,} runs of this model, not {runs:,}.")
+        )
+    with section.attempt("the figures"):
+        fill_runs(section, made, curve, questions, seen)
+    section.facts = {"until": span, "runs": made and made.runs, "method": made.method if made else "ode"}
+
+    sections = [add_model(Section("The model"), model), section, equilibria_section(model, questions)]
+    if made is not None:
+        sections += [outcomes_section(made, questions, span >= 0.8 * natural), extinction_section(made, questions)]
+    else:
+        section.blocks.append(Note("Left out: the outcomes and extinction, which need random runs."))
+    asked = given(until=span, runs=runs, seed=seed, species=species, infected=infected, when=when, **reading)
+    words = [f"{key}={value!r}" for key, value in asked.items()]
+    words += [f"data={os.fspath(data)!r}" if isinstance(data, str | os.PathLike) else "data=..."] * (data is not None)
+    about = " ".join(line for line in model.description.splitlines() if not line.startswith("Try: lotka"))
+    page = Report(model.name, seed, about, tuple(sections), f"lotka.report(model, {', '.join(words)})", _text(model))
+    return ModelReport(page, made, curve, questions, seen)
+
+
+def _names(given: str | Sequence[str] | None) -> Sequence[str] | None:
+    return [given] if isinstance(given, str) else given
+
+
+def _text(model: Model) -> str:
+    try:
+        text = model.to_antimony()
+    except ModelError:
+        return ""
+    return text if len(text) <= _LONGEST_TEXT else ""
+
+
+def _observed(
+    model: Model,
+    source: Any,
+    observe: Mapping[str, str] | None = None,
+    origin: Any = None,
+    time: str | None = None,
+    where: Any = None,
+    **reading: Any,
+) -> Observed:
+    from lotka.inference._data import read_data
+    from lotka.tables._table import Reading
+
+    data = read_data(source, model, observe, time, where, Reading.of(reading))
+    if events := [name for name in data.names if name not in model._index]:
+        raise InputError(
+            f"A report draws counts of species, and {listing(events)} counts events. Choose the columns with "
+            f"{option('observe')}, or use fit, which takes both."
+        )
+    start = data.origin(origin)
+    counts = {name: column for name, column in zip(data.names, data.counts.T, strict=True) if np.isfinite(column).any()}
+    return Observed(Path(data.name).name, data.time - start, counts, tuple(data.notes))

@@ -1,0 +1,62 @@
+"""`report`: one page on a model, or on results from data."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lotka._checks import given
+from lotka._errors import InputError, warn
+from lotka._wording import option
+from lotka.model._load import as_model
+from lotka.model._model import Model
+from lotka.views.report._page import Report
+
+
+def report(
+    subject: Any,
+    *,
+    until: float | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    species: str | Sequence[str] | None = None,
+    infected: str | Sequence[str] | None = None,
+    when: str | None = None,
+    data: Any = None,
+    observe: Mapping[str, str] | None = None,
+    origin: Any = None,
+    **reading: Any,
+) -> Report:
+    """A page on a model: its equations, runs, equilibria, outcomes and extinction. Or one on results from data.
+
+    The work is bounded. What is too costly to compute exactly is simulated, and labelled so. All
+    keywords are for a model.
+
+    Args:
+        subject: A `Model`, or anything that `load` takes. Or a result of `fit`, `epidemics.rt`,
+            `demography.MatrixModel`, `demography.viability` or `recapture.estimate`, or a list of such.
+        until: The end of the span. The default lets the curve settle, make four waves or grow.
+        runs: At most this many runs, from 20 to the default of 10,000.
+        seed: If None, a seed is drawn, and reported.
+        species: The species to draw. The default is the first six.
+        infected: The infected species, for R0. The default is read off the reactions; `[]` is none.
+        when: The condition of extinction. The default is the loss of the infection, or of a species.
+        data: Counts over time to draw over the runs, as `fit` takes them.
+        observe: For each species, its column in `data`.
+        origin: The time or date in `data` at which the model starts.
+        **reading: `time`, `where`, `decimal`, `date_order`, `encoding` and `sheet`, for `data`.
+    """
+    options = given(until=until, runs=runs, seed=seed, species=species, infected=infected, when=when)
+    options |= given(data=data, observe=observe, origin=origin, **reading)
+    if isinstance(subject, Model | str | os.PathLike):
+        from lotka.views.report._model import report_on_model
+
+        page = report_on_model(as_model(subject), **options).page
+    else:
+        from lotka.views.report._results import report_on_results
+
+        for key in options:
+            raise InputError(f"{option(key)} is for a report on a model. Give it to what made the result instead.")
+        page = report_on_results(subject if isinstance(subject, list | tuple) else [subject])
+    for problem in page.problems:
+        warn(problem)
+    return page

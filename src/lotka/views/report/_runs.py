@@ -1,0 +1,103 @@
+"""The section on random runs against the curve, and on observed counts against the runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lotka._wording import counted, listing, number
+from lotka.simulation._curve import Curve
+from lotka.simulation._field import Field
+from lotka.simulation._runs import Runs
+from lotka.simulation._times import Reals
+from lotka.views._over_time import plot_over_time
+from lotka.views._state_space import plot_phase
+from lotka.views._tracks import curve_track, sample_tracks
+from lotka.views.overview._questions import Questions
+from lotka.views.overview._sentences import about_the_curve, about_the_runs, leading_species, runs_label
+from lotka.views.report._blocks import Section
+from lotka.views.report._pictures import picture
+
+_PATHS, _PATHS_WITH_COUNTS = 10, 30
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Counts of some species, NaN where missing, at times of the model."""
+
+    name: str
+    time: Reals
+    counts: dict[str, Reals]
+    assumptions: tuple[str, ...]
+
+
+def draw_runs(ax: Axes, runs: Runs | None, curve: Curve | None, questions: Questions, seen: Observed | None) -> None:
+    """The runs, the curve or both; with `seen`, only the observed species, and their counts on top."""
+    result, shown = runs or curve, list(questions.species if seen is None else seen.counts)
+    assert result is not None
+    paths = sample_tracks(result, shown, _PATHS if seen is None else _PATHS_WITH_COUNTS)
+    counts = None if seen is None else (seen.time, np.array(list(seen.counts.values())))
+    plot_over_time(ax, result, shown, paths, curve_track(curve, shown, True) if curve else None, False, counts)
+
+
+def fill_runs(
+    section: Section, runs: Runs | None, curve: Curve | None, questions: Questions, seen: Observed | None
+) -> None:
+    result, key, method = runs or curve, leading_species(questions), _method(runs, curve)
+    if result is None:
+        return
+    if seen is not None:
+        sentence = _about_counts(seen, runs)
+        notes = "".join(f" Assumed: {each}." for each in seen.assumptions)
+        section.blocks.append(
+            picture(
+                lambda ax: draw_runs(ax, runs, curve, questions, seen), sentence, f"Counts from {seen.name}.{notes}"
+            )
+        )
+    if runs is not None:
+        section.finding = about_the_runs(runs, curve, key)
+    elif curve is not None:
+        section.finding = about_the_curve(curve, key)
+    section.blocks.append(picture(lambda ax: draw_runs(ax, runs, curve, questions, None), section.finding, method))
+    if len(questions.species) < len(result.model._counted):
+        section.say(f"Of {len(result.model._counted):,} species, the figures show {listing(questions.species)}.")
+    if runs is not None and len(questions.species) == 2 == np.linalg.matrix_rank(Field(runs.model).stoichiometry):
+        _add_phase_plane(section, runs, curve, list(questions.species))
+
+
+def _method(runs: Runs | None, curve: Curve | None) -> str:
+    parts = []
+    if runs is not None:
+        parts.append(f"Simulated: {runs_label(runs)}, seed {runs.seed}.")
+        if runs.method == "leap":
+            parts.append(
+                "Exact runs would cost too much here; leaps approximate them, and no error includes that bias."
+            )
+    if curve is not None:
+        parts.append(f"The curve solves the ODE, with a relative error of about {max(curve.error, 1e-15):.0e}.")
+    return " ".join(parts)
+
+
+def _about_counts(seen: Observed, runs: Runs | None) -> str:
+    key, counts = next(iter(seen.counts.items()))
+    top = int(np.nanargmax(counts))
+    peak = f"The highest count of {key} is {number(counts[top])}, at time {number(seen.time[top])}."
+    if runs is None:
+        return peak
+    inside = total = 0
+    for key, counts in seen.counts.items():
+        known = ~np.isnan(counts)
+        bands = np.quantile(runs[key], [0.05, 0.95], axis=0, method="inverted_cdf")
+        low, high = (np.interp(seen.time[known], runs.time, band) for band in bands)
+        inside, total = inside + int(((low <= counts[known]) & (counts[known] <= high)).sum()), total + int(known.sum())
+    return f"{peak} Of the {counted(total, 'count')}, {inside:,} lie within the middle 90% of the runs."
+
+
+def _add_phase_plane(section: Section, runs: Runs, curve: Curve | None, pair: list[str]) -> None:
+    paths, line = sample_tracks(runs, pair, 3), curve_track(curve, pair, True) if curve else None
+    reach = " and ".join(
+        f"{key} from {number(min(v[row].min() for _, v in paths))} to {number(max(v[row].max() for _, v in paths))}"
+        for row, key in enumerate(pair)
+    )
+    sentence = f"The first {counted(len(paths), 'run')} as paths in the plane: together they take {reach}."
+    section.blocks.append(picture(lambda ax: plot_phase(ax, runs, pair, paths, line, False), sentence))
