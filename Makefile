@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint verify bench clean
 
 demo: .venv/.core
-	$(BIN)/lotka simulate boarding_school --until 20 --runs 10000 --seed 1 --species I --plot demo.png
+	$(BIN)/lotka report boarding_school --until 20 --seed 1 -o demo.html \
+		--data examples/boarding_school.csv --observe I=in_bed --origin 1978-01-21
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
@@ -24,7 +25,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/populations.py
 
 clean:
-	rm -rf .venv demo.png
+	rm -rf .venv demo.html site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "lotka needs Python 3.11 or newer: try make PYTHON=python3.11")'

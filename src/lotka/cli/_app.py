@@ -1,5 +1,7 @@
 """The list of commands, and what happens around each: warnings, errors and exit status."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -69,6 +71,10 @@ def _lotka(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit: with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    if arguments is None:
+        # Loading the numerical libraries makes millions of lasting objects, and searching them for garbage is slow.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

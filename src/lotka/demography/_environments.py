@@ -14,6 +14,7 @@ from lotka._errors import InputError
 from lotka._summary import Summarised
 from lotka._wording import counted, number, option, with_error
 from lotka.demography._matrix_model import MatrixModel
+from lotka.numerics._binomial import share_interval
 from lotka.numerics._perron import Reals
 from lotka.simulation._times import as_numbers
 
@@ -159,8 +160,7 @@ class RandomMatrices(Summarised):
             fallen = fallen | (np.exp(np.minimum(logs, 700)) * (shares @ counted_as) < threshold)
             tallies.append(int(fallen.sum()))
         k = np.array(tallies)
-        lower, upper = stats.beta.ppf(0.025, k, runs - k + 1), stats.beta.ppf(0.975, k + 1, runs - k)
-        return Risk(threshold, k / runs, np.nan_to_num(lower), np.nan_to_num(upper, nan=1.0), runs, seed)
+        return Risk(threshold, k / runs, *share_interval(k, runs), runs, seed)
 
     def _summary(self) -> list[str]:
         rates = ", ".join(number(model.growth_rate) for model in self.models[:12])

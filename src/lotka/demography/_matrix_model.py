@@ -234,8 +234,9 @@ class MatrixModel(Summarised):
             )
         if perron(self.survival).root > 1 - _ROUNDING:
             warn(f"In {self.name}, some individuals never die, so there is no R0 or life expectancy. Check {marks}.")
-            return np.full_like(self.matrix, math.nan)
-        return read_only(np.maximum(np.linalg.inv(np.eye(len(sums)) - self.survival), 0))
+            return np.full(self.matrix.shape, math.nan)
+        visits: Reals = np.maximum(np.linalg.inv(np.eye(len(sums)) - self.survival), 0)
+        return read_only(visits)
 
     @property
     def life_expectancy(self) -> Reals:

@@ -38,7 +38,7 @@ class Projection(Summarised):
         return frame.assign(**{free_label("total", names): self.total})
 
     def _summary(self) -> list[str]:
-        shown = np.unique(np.linspace(0, len(self.counts) - 1, 6).round().astype(int))
+        shown = np.unique(np.linspace(0, len(self.counts) - 1, 6).round().astype(int)).tolist()
         rows = [[str(step), *(number(n) for n in (*self.counts[step, :8], self.total[step]))] for step in shown]
         gone = self.first_below(1)
         remarks = [] if gone is None else [f"Every stage is first below 1 after {gone:,} steps."]

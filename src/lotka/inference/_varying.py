@@ -37,7 +37,7 @@ def log_transitions(rates: Callable[[Reals], Reals], times: Reals, targets: list
             if solver.status != "running":
                 break
     except OverflowError:
-        return sizes * math.nan
+        return np.full(sizes.shape, math.nan)
     logs = np.where(np.array(ends) < 0, -math.inf, np.log(np.maximum(solver.y[firsts + ends], 1e-16)))
     return logs if solver.status == "finished" else sizes * math.nan
 

@@ -214,7 +214,7 @@ class Distributions(Summarised, Sequence[Distribution]):
 
     def _summary(self) -> list[str]:
         species, mean, sd = self.model.species[:4], self.mean, self.sd
-        shown = np.unique(np.linspace(0, len(self) - 1, 11).round().astype(int))
+        shown = np.unique(np.linspace(0, len(self) - 1, 11).round().astype(int)).tolist()
         header = ["time", *(f"{what} {key}" for key in species for what in ("mean", "sd"))]
         rows = [[number(self.time[k]), *(number(v[key][k], 7) for key in species for v in (mean, sd))] for k in shown]
         head = f"{self.model.name}: the law at {counted(len(self), 'time')}"

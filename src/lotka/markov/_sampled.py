@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from lotka._errors import SimulationError
 from lotka.model._model import Model
+from lotka.numerics._binomial import share_interval
 from lotka.simulation._runs import Runs
 from lotka.simulation._simulate import simulate
 from lotka.simulation._span import turnover
@@ -28,9 +28,8 @@ class Sample:
         return np.sort(self.runs.stop_time[self.runs.outcome == "stopped"])
 
     def share_interval(self, surely: int, possibly: int) -> tuple[float, float]:
-        """Clopper and Pearson's 95% interval, for a count that is known to lie between two."""
-        low = stats.binomtest(surely, self.runs.runs).proportion_ci().low
-        return float(low), float(stats.binomtest(possibly, self.runs.runs).proportion_ci().high)
+        """The 95% interval, for a count that is known to lie between two."""
+        return float(share_interval(surely, self.runs.runs)[0]), float(share_interval(possibly, self.runs.runs)[1])
 
 
 def sample(

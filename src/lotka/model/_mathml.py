@@ -85,17 +85,29 @@ def _xor(*args: Formula) -> Formula:
     return odd
 
 
+def _tan(x: Formula) -> Formula:
+    return apply("div", apply("sin", x), apply("cos", x))
+
+
+def _remainder(a: Formula, b: Formula) -> Formula:
+    return difference(a, apply("mul", b, _truncated_quotient(a, b)))
+
+
+def _implies(a: Formula, b: Formula) -> Formula:
+    return apply("or", apply("not", a), b)
+
+
 # Functions that lotka lacks, written with those it has.
 _REWRITTEN: dict[int, Callable[..., Formula]] = {
     libsbml.AST_MINUS: lambda *args: negative(*args) if len(args) == 1 else difference(*args),
     libsbml.AST_FUNCTION_ROOT: lambda *args: _root(*(_TWO, *args)[-2:]),
     libsbml.AST_FUNCTION_LOG: lambda *args: _log(*(_TEN, *args)[-2:]),
-    libsbml.AST_FUNCTION_TAN: lambda x: apply("div", apply("sin", x), apply("cos", x)),
+    libsbml.AST_FUNCTION_TAN: _tan,
     libsbml.AST_FUNCTION_TANH: _tanh,
     libsbml.AST_FUNCTION_QUOTIENT: _truncated_quotient,
-    libsbml.AST_FUNCTION_REM: lambda a, b: difference(a, apply("mul", b, _truncated_quotient(a, b))),
+    libsbml.AST_FUNCTION_REM: _remainder,
     libsbml.AST_LOGICAL_XOR: _xor,
-    libsbml.AST_LOGICAL_IMPLIES: lambda a, b: apply("or", apply("not", a), b),
+    libsbml.AST_LOGICAL_IMPLIES: _implies,
 }
 
 

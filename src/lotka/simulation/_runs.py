@@ -250,20 +250,20 @@ class Runs(Summarised):
                 return [f"The run stopped ({self.stop}) at time {when}."]
             return [f"Nothing more could happen after time {when}." if self.absorbed else "The run was still going."]
 
-        def percent(share: float) -> str:
+        def estimated(share: float) -> str:
             return with_error(100 * share, 100 * math.sqrt(share * (1 - share) / self.runs)) + "%"
 
         lines = []
         if self.stopped:
             mean = with_error(self.mean_stop_time, self.mean_stop_time_error)
-            lines.append(f"{percent(self.stopped)} of the runs stopped ({self.stop}), at a mean time of {mean}.")
+            lines.append(f"{estimated(self.stopped)} of the runs stopped ({self.stop}), at a mean time of {mean}.")
         elif self.stop is not None:
             lines.append(f"No run met the stop condition ({self.stop}).")
         if self.absorbed:
-            lines.append(f"{percent(self.absorbed)} ended because nothing more could happen.")
+            lines.append(f"{estimated(self.absorbed)} ended because nothing more could happen.")
         if self.censored:
             caution = " They are censored: the mean time leaves them out." if self.stopped else ""
-            lines.append(f"{percent(self.censored)} were still going at time {number(self.until)}.{caution}")
+            lines.append(f"{estimated(self.censored)} were still going at time {number(self.until)}.{caution}")
         sample = f" The range is from the first {self.kept:,} runs." if 20 <= self.kept < self.runs else ""
         bias = "" if self.method == "exact" else " It leaves out the bias of leaping."
         return [*lines, f"± is one standard error.{bias}{sample}"]

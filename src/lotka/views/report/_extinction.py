@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,14 @@ def _answers(runs: Runs, when: str) -> tuple[Extinction, Extinction, tuple[Reals
                 return _simulated(runs, when, "the model changes with time"), timing, _law(timing, runs.until)
             space = StateSpace(model, condition, _limits.states_at_the_end(model))
             overall = exactly(space, over_time, when, None, tolerance)
-            return overall, overall, _law(overall, runs.until)
+            law, waiting = _law(overall, runs.until), overall._waiting
+            assert waiting is not None
+            error, is_estimate = max(overall.error_bound, waiting.law.lost), bool(waiting.tail_rate)
+            return (
+                overall,
+                replace(overall, error_bound=error, error_is_estimate=overall.error_is_estimate or is_estimate),
+                law,
+            )
     timing = _simulated(runs, when, reason or _TOO_COSTLY.replace("answer", "law of the time" if overall else "answer"))
     return overall or timing, timing, _law(timing, runs.until)
 
@@ -99,12 +107,12 @@ def _row(label: str, result: Extinction, key: str, value: float) -> list[str]:
     interval = result.intervals.get(key)
     if math.isnan(value) and interval is None:
         return []
-    text = _mean_time(result, 6) if key == "mean_time" else number(value, 6 if result.method == "exact" else 3)
+    text = _mean_time(result, 6) if key == "mean_time" else number(value, 6 if result.method == "exact" else 4)
     if result.method == "exact":
         error = error_figure(result.error_bound, result.error_is_estimate)
         return [label, text, "-" if key == "mean_time" else error, "exact"]
     low, high = interval or (math.nan, math.nan)
-    span = f"{number(low, 3)} or more" if math.isinf(high) else f"{number(low, 3)} to {number(high, 3)}"
+    span = f"{number(low, 4)} or more" if math.isinf(high) else f"{number(low, 4)} to {number(high, 4)}"
     return [label, "unknown" if math.isnan(value) else text, f"95% interval {span}", "simulated"]
 
 
@@ -137,7 +145,7 @@ def _about_the_timing(times: Reals, shares: Reals, overall: Extinction, loss: st
     whole = overall.probability
     if not shares[-1] >= 0.9 * whole:
         return f"By time {number(times[-1], 3)}, the chance that {loss} has risen to {percent(shares[-1])}."
-    early, median, late = (number(float(np.interp(q * whole, shares, times)), 2) for q in (0.1, 0.5, 0.9))
+    early, median, late = (number(float(f"{np.interp(q * whole, shares, times):.2g}")) for q in (0.1, 0.5, 0.9))
     return (
         f"Of the runs in which {loss}, a tenth get there by about time {early}, half by {median}, and nine tenths "
         f"by {late}."

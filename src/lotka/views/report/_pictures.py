@@ -7,6 +7,7 @@ from collections.abc import Callable
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from lotka._summary import Summarised
 from lotka.views._plot import plot
@@ -22,7 +23,8 @@ _MOST_VECTOR_POINTS = 60_000
 def picture(draw: Callable[[Axes], object], sentence: str, method: str = "", tall: bool = False) -> Picture:
     """The plot's title becomes text of the page, where it can wrap."""
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        figure = Figure(**FIGURE | {"figsize": (_WIDE[0], 5.5) if tall else _WIDE})
+        figure = Figure(**FIGURE)
+        figure.set_size_inches(_WIDE[0], 5.5 if tall else _WIDE[1])
         ax = figure.add_subplot()
         draw(ax)
         title = ax.get_title(loc="left")
@@ -71,5 +73,8 @@ def _fit_a_phone(figure: Figure, ax: Axes) -> None:
 
 def _address(figure: Figure) -> str:
     buffer = io.BytesIO()
+    # With a layout engine in place, savefig would draw everything twice.
+    figure.set_layout_engine(None)
+    ConstrainedLayoutEngine().execute(figure)
     figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None, "Type": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
