@@ -1,6 +1,7 @@
 """Pieces of messages and summaries: numbers, suggestions and aligned tables."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 
@@ -45,6 +46,11 @@ def byte_size(size: float) -> str:
 def option(keyword: str) -> str:
     """Name a setting for both audiences, as a keyword and as a command-line option."""
     return f"{keyword}= (--{keyword.replace('_', '-')})"
+
+
+def without_limits(message: str) -> str:
+    """Drop each sentence that advises a `max_` option, for a page whose limits are fixed."""
+    return "".join(part for part in re.split(r"(?<=\.)(?= [A-Z])", message) if "= (--max-" not in part) or message
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:

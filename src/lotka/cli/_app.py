@@ -18,6 +18,7 @@ from lotka.cli._counts import growth, viability
 from lotka.cli._distribution import distribution
 from lotka.cli._equilibria import equilibria
 from lotka.cli._examples import examples
+from lotka.cli._explore import explore
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
 from lotka.cli._fit import fit
@@ -38,6 +39,7 @@ app = typer.Typer(
 )
 for command in (
     report,
+    explore,
     examples,
     simulate,
     equilibria,

@@ -16,6 +16,7 @@ from lotka.cli._options import (
     count_option,
     name_and_value,
     numbers,
+    set_values,
 )
 from lotka.cli._output import Output
 
@@ -42,7 +43,7 @@ def map_(
     from lotka.growth._map import cycle_table
 
     out = Output(as_json, output, plot)
-    values: dict[str, Any] = dict(name_and_value("--set", setting, "r=2.2") for setting in settings or [])
+    values: dict[str, Any] = set_values(settings)
     if scan is not None:
         name, text = name_and_value("--scan", scan, "r=1.5:3")
         span = numbers("--scan", text.replace(":", ",")) or []

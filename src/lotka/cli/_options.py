@@ -52,6 +52,7 @@ ToleranceOption = Annotated[
 ]
 MaxStatesOption = Annotated[int | None, count_option("The most states to use.  [default: 5e6]")]
 LevelOption = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals.  [default: 0.95]")]
+SpanOption = Annotated[float | None, typer.Option(metavar="T", help="The end time. The default suits the model.")]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")]
 WhereOption = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to use. Repeatable.")]
 DecimalOption = Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark, if in doubt.")]
@@ -60,8 +61,12 @@ EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="The te
 SheetOption = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 
 
+def set_values(settings: list[str] | None) -> dict[str, str]:
+    return dict(name_and_value("--set", setting, "beta=0.4") for setting in settings or [])
+
+
 def load_model(source: str, settings: list[str] | None) -> Model:
-    values = dict(name_and_value("--set", setting, "beta=0.4") for setting in settings or [])
+    values = set_values(settings)
     model = lotka.load(source)
     return model.with_values(values) if values else model
 

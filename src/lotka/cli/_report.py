@@ -20,6 +20,7 @@ from lotka.cli._options import (
     SeedOption,
     SetOption,
     SheetOption,
+    SpanOption,
     SpeciesOption,
     TimeOption,
     WhereOption,
@@ -33,7 +34,7 @@ from lotka.cli._output import Output
 
 def report(
     source: ModelArgument,
-    until: Annotated[float | None, typer.Option(metavar="T", help="The end time. The default suits the model.")] = None,
+    until: SpanOption = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The page.  [default: NAME-report.html]")
     ] = None,

@@ -9,6 +9,7 @@ from lotka._files import decode, read_bytes
 from lotka._wording import byte_size, listing, suggestion
 from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model
+from lotka.model._syntax import clean
 
 MAX_TEXT_SIZE = 2_000_000
 MAX_FILE_SIZE = 50_000_000
@@ -38,12 +39,24 @@ def load(source: str | os.PathLike[str]) -> Model:
 
     The format is told from the content. A file wins over a bundled model of the same name.
     """
+    return _read(*_find(source))
+
+
+def load_with_text(source: str | os.PathLike[str]) -> tuple[Model, str]:
+    """A model, and text to edit: as its author wrote it, unless that is SBML."""
+    text, *names = _find(source)
+    model = _read(text, *names)
+    return model, model.to_antimony() if _is_xml(text) else clean(text)
+
+
+def _find(source: str | os.PathLike[str]) -> tuple[str, str, str]:
+    """The text, how errors call it, and the model's name."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load takes a path or the name of a bundled model, not a {type(source).__name__}.")
     given = os.fspath(source)
     if not os.path.exists(given) or os.path.isdir(given):
         if name := bundled_name(given):
-            return _read(examples()[name], name, name)
+            return examples()[name], name, name
         if "\n" in given or "->" in given:
             raise InputError("This looks like model text, not a file name. Save it to a file, or use parse.")
         hint = suggestion(Path(given).stem, examples()) or f" The bundled ones are {listing(examples(), 20)}."
@@ -51,7 +64,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     path = Path(given)
     data = read_bytes(path, MAX_FILE_SIZE)
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""", data)
-    return _read(decode(data, given, declared[1].decode() if declared else None), given, path.stem)
+    return decode(data, given, declared[1].decode() if declared else None), given, path.stem
 
 
 def as_model(model: object) -> Model:
@@ -63,8 +76,12 @@ def as_model(model: object) -> Model:
     raise InputError(f"Expected a Model, from lotka.load or lotka.parse, not a {type(model).__name__}.")
 
 
+def _is_xml(text: str) -> bool:
+    return text.lstrip("\ufeff \t\r\n").startswith("<")
+
+
 def _read(text: str, source: str, name: str) -> Model:
-    if text.lstrip("\ufeff \t\r\n").startswith("<"):
+    if _is_xml(text):
         from lotka.model._sbml_reader import read_sbml
 
         return read_sbml(text, source, name)

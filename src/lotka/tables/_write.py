@@ -32,6 +32,10 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
             _inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
 
 
+def csv_text(table: pd.DataFrame) -> str:
+    return _inert_table(table).to_csv(index=False, lineterminator="\n")
+
+
 def _write_sheet(table: pd.DataFrame, path: Path) -> None:
     import pandas as pd
 

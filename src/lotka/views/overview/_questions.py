@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
 from lotka.model._model import Model
 from lotka.model._roles import infected_species, mortal_groups
+from lotka.simulation._field import Field
 from lotka.simulation._span import explodes
 
 _MOST_SHOWN = 6
@@ -54,6 +57,11 @@ def questions_for(
     loss = f"{when} comes true" if when else _in_words(groups, bool(infected), len(model._counted))
     shown = tuple(dict.fromkeys(species or model._counted[:_MOST_SHOWN]))
     return Questions(shown, infected, when or usual, loss, usual if released else None)
+
+
+def fills_a_plane(model: Model, questions: Questions) -> bool:
+    """Whether two species are drawn, and neither follows from the other."""
+    return bool(len(questions.species) == 2 == np.linalg.matrix_rank(Field(model).stoichiometry))
 
 
 def _in_words(groups: list[list[str]], is_infection: bool, species: int) -> str:

@@ -1,15 +1,14 @@
 """What a section of a report is made of. The template knows each block by its `kind`."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from markupsafe import Markup
 
-from lotka._errors import LotkaError, LotkaWarning
 from lotka._summary import Summarised, as_html
+from lotka.views.overview._attempt import attempt
 
 
 @dataclass(frozen=True)
@@ -59,17 +58,9 @@ class Section:
     def add_summary(self, result: Summarised) -> None:
         self.blocks.append(Lines(result._summary()))
 
-    @contextmanager
-    def attempt(self, what: str) -> Iterator[None]:
-        """Warnings become notes in this section, and so does an error, which costs only `what`."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", LotkaWarning)
-            try:
-                yield
-            except LotkaError as error:
-                self.blocks.append(Note(f"Left out: {what}. {error}"))
-        for each in caught:
-            if not issubclass(each.category, LotkaWarning):
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif Note(str(each.message)) not in self.blocks:
-                self.blocks.append(Note(str(each.message)))
+    def note(self, text: str) -> None:
+        if Note(text) not in self.blocks:
+            self.blocks.append(Note(text))
+
+    def attempt(self, what: str) -> AbstractContextManager[None]:
+        return attempt(what, self.note)

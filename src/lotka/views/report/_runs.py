@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 
 from lotka._wording import counted, listing, number
 from lotka.simulation._curve import Curve
-from lotka.simulation._field import Field
 from lotka.simulation._runs import Runs
 from lotka.simulation._times import Reals
 from lotka.views._over_time import plot_over_time
 from lotka.views._state_space import plot_phase
 from lotka.views._tracks import curve_track, sample_tracks
-from lotka.views.overview._questions import Questions
+from lotka.views.overview._questions import Questions, fills_a_plane
 from lotka.views.overview._sentences import about_the_curve, about_the_runs, leading_species, runs_label
 from lotka.views.report._blocks import Section
 from lotka.views.report._pictures import picture
@@ -61,7 +60,7 @@ def fill_runs(
     section.blocks.append(picture(lambda ax: draw_runs(ax, runs, curve, questions, None), section.finding, method))
     if len(questions.species) < len(result.model._counted):
         section.say(f"Of {len(result.model._counted):,} species, the figures show {listing(questions.species)}.")
-    if runs is not None and len(questions.species) == 2 == np.linalg.matrix_rank(Field(runs.model).stoichiometry):
+    if runs is not None and fills_a_plane(runs.model, questions):
         _add_phase_plane(section, runs, curve, list(questions.species))
 
 

@@ -1,0 +1,72 @@
+"""`lotka explore`"""
+
+import os
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+import lotka
+from lotka._checks import whole
+from lotka.cli._options import (
+    JsonOption,
+    ModelArgument,
+    OutputOption,
+    PlotOption,
+    SeedOption,
+    SetOption,
+    SpanOption,
+    set_values,
+)
+from lotka.cli._output import Output
+
+
+def explore(
+    source: ModelArgument,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="The default is 8925, or another if that is taken.")
+    ] = None,
+    until: SpanOption = None,
+    settings: SetOption = None,
+    seed: SeedOption = None,
+    opens: Annotated[bool, typer.Option("--open/--no-open", help="From a terminal, open the browser.")] = True,
+    as_json: JsonOption = False,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """Explore a model in the browser, with a slider for each value. Ctrl-C ends it."""
+    out = Output(as_json, output, plot)
+    port = None if port is None else whole(port, "port", 0, 65_535)
+    from lotka.model._load import load_with_text
+    from lotka.model._rewrite import rewritten
+
+    (model, text), values = load_with_text(source), set_values(settings)
+    text = rewritten(text, model.with_values(values), values)
+    from lotka.views.explorer._choices import Choices
+
+    opening = Choices.of({"text": text, "until": until, "seed": seed}, model.name)
+    from lotka.views.explorer._scene import scene_for
+    from lotka.views.explorer._server import address, listen, server_for, warm_up
+
+    with listen(port) as listener:
+        runs, url = scene_for(opening).runs, address(listener)
+        out.write_table(lambda: runs.to_frame("summary"))
+        out.write_plot(lambda figure: lotka.plot(runs, ax=figure.add_subplot()))
+        warm_up(opening)
+        server = server_for(opening, listener)
+        with suppress(KeyboardInterrupt):
+            fields = {"model": model.name, "url": url, "seed": opening.seed}
+            out.show(f"{model.name} is at {url}\nPress Ctrl-C to stop.", lambda: fields)
+            if opens and not as_json and sys.stdout.isatty():
+                _open_browser(url)
+            server.run([listener])
+
+
+def _open_browser(url: str) -> None:
+    """Without a desktop, Linux would start a text browser in this terminal."""
+    if sys.platform in ("darwin", "win32") or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
+        import threading
+        import webbrowser
+
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()

@@ -1,0 +1,1 @@
+"""The page with sliders that `lotka explore` serves."""

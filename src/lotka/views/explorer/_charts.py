@@ -1,0 +1,131 @@
+"""A scene as charts for the browser to draw: each has a title, two axes, marks, a legend and a sentence."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lotka._wording import counted, number, percent
+from lotka.model._roles import comes_to_rest
+from lotka.numerics._binomial import share_interval
+from lotka.views._style import COLOURS, GREY, INK, darker
+from lotka.views.explorer._scene import Scene
+from lotka.views.overview._outcomes import Outcomes, telling_moment, telling_species
+from lotka.views.overview._questions import fills_a_plane
+from lotka.views.overview._sentences import about_outcomes, about_the_runs, leading_species, runs_label
+
+Chart = dict[str, Any]
+_PATHS, _PATHS_IN_THE_PLANE, _BINS = 10, 3, 40
+_PATH, _MEAN, _CURVE = {"width": 0.8, "opacity": 0.45}, {"width": 2.2}, {"width": 1.5, "dashed": True}
+_BAND = {"opacity": 0.15}
+
+
+def charts(scene: Scene) -> list[Chart]:
+    return [chart for make in (_over_time, _plane, _outcomes, _extinction) if (chart := make(scene))]
+
+
+def _mark(kind: str, colour: str, style: dict[str, Any], label: str = "", **columns: ArrayLike) -> dict[str, Any]:
+    """With a label, it is listed in the legend. Without columns, it is only there."""
+    values = {key: np.asarray(column, dtype=float).tolist() for key, column in columns.items()}
+    return {"kind": kind, "colour": colour, "label": label, **style, **values}
+
+
+def _over_time(scene: Scene) -> Chart:
+    runs, curve, time = scene.runs, scene.curve, scene.runs.time
+    bands, paths, lines = [], [], []
+    for key, colour in zip(scene.questions.species, COLOURS, strict=False):
+        low, high = np.quantile(runs[key], [0.05, 0.95], axis=0, method="inverted_cdf")
+        bands.append(_mark("band", colour, _BAND, x=time, low=low, y=high))
+        paths += [_mark("steps", colour, _PATH, x=time, y=path) for path in runs[key][:_PATHS]]
+        lines.append(_mark("line", colour, _MEAN, key, x=time, y=runs.mean[key]))
+        if curve is not None:
+            lines.append(_mark("line", darker(colour), _CURVE, x=curve.time, y=curve[key]))
+    keys = [
+        _mark("line", GREY, _PATH, f"{min(_PATHS, runs.runs)} of the runs"),
+        _mark("band", GREY, _BAND, "middle 90%"),
+    ]
+    keys += [_mark("line", GREY, _MEAN, "mean")] + [_mark("line", INK, _CURVE, "ODE")] * (curve is not None)
+    leaps = " Leaps approximate the runs here, because exact ones would be too slow." * (runs.method == "leap")
+    return {
+        "id": "runs",
+        "title": "Random runs and the curve",
+        "x": {"label": "time", "max": runs.until},
+        "y": {"label": "count", "whole": True},
+        "marks": [*bands, *paths, *lines, *keys],
+        "sentence": f"{about_the_runs(runs, curve, leading_species(scene.questions))} {scene.about_r0}".strip(),
+        "method": f"Simulated: {runs_label(runs)}, seed {runs.seed}.{leaps}",
+    }
+
+
+def _plane(scene: Scene) -> Chart | None:
+    runs, curve = scene.runs, scene.curve
+    if not fills_a_plane(runs.model, scene.questions):
+        return None
+    first, second = scene.questions.species
+    across, up = runs[first][:_PATHS_IN_THE_PLANE], runs[second][:_PATHS_IN_THE_PLANE]
+    marks = [
+        _mark("line", COLOURS[k], _PATH | {"opacity": 0.9}, f"run {k + 1}", x=x, y=y)
+        for k, (x, y) in enumerate(zip(across, up, strict=True))
+    ]
+    if curve is not None:
+        marks.append(_mark("line", INK, _CURVE, "ODE", x=curve[first], y=curve[second]))
+    marks.append(_mark("dot", INK, {}, "start", x=across[0, :1], y=up[0, :1]))
+    return {
+        "id": "plane",
+        "title": f"{second} against {first}",
+        "x": {"label": first, "whole": True},
+        "y": {"label": second, "whole": True},
+        "marks": marks,
+        "sentence": (
+            f"In these {counted(len(up), 'run')}, {first} goes from {number(across.min())} to {number(across.max())}, "
+            f"and {second} from {number(up.min())} to {number(up.max())}."
+        ),
+        "method": "",
+    }
+
+
+def _outcomes(scene: Scene) -> Chart | None:
+    runs, questions = scene.runs, scene.questions
+    ends = bool(questions.infected) and comes_to_rest(runs.model) and any(runs.sd[s][-1] for s in questions.species)
+    if (k := -1 if ends else telling_moment(runs, questions)) is None:
+        return None
+    key = telling_species({s: float(runs.sd[s][k]) for s in questions.species}, questions, ends)[0]
+    outcomes, when = Outcomes.among(key, runs[key][:, k]), f"time {number(runs.time[k])}"
+    edges = outcomes.edges(_BINS)
+    marks = [_mark("bars", COLOURS[0], {"opacity": 0.55}, "runs", x=edges, y=100 * outcomes.binned(edges))]
+    if edges[0] > 0 and outcomes.zero:
+        marks.append(_mark("dot", COLOURS[1], {}, f"none: {percent(outcomes.zero)}", x=[0], y=[100 * outcomes.zero]))
+    marks.append(_mark("rule", INK, _CURVE | {"width": 1}, "mean", x=[outcomes.mean]))
+    return {
+        "id": "outcomes",
+        "title": f"{key} at {when}",
+        "x": {"label": key, "whole": True, "tight": True},
+        "y": {"label": "% of runs"},
+        "marks": marks,
+        "sentence": about_outcomes(outcomes, f"At {when}"),
+        "method": f"Simulated: a share has a standard error of at most {50 / math.sqrt(runs.runs):.2g} points.",
+    }
+
+
+def _extinction(scene: Scene) -> Chart | None:
+    runs, questions = scene.runs, scene.questions
+    if questions.when is None:
+        return None
+    lost = np.logical_or.accumulate(runs[questions.when] != 0, axis=1).sum(axis=0)
+    low, high = share_interval(lost, runs.runs)
+    return {
+        "id": "extinction",
+        "title": "The time to extinction",
+        "x": {"label": "time", "max": runs.until},
+        "y": {"label": "% chance of extinction", "max": 100},
+        "marks": [
+            _mark("line", COLOURS[0], _MEAN, "by then", x=runs.time, y=100 * lost / runs.runs),
+            _mark("band", COLOURS[0], _BAND, "95% interval", x=runs.time, low=100 * low, y=100 * high),
+        ],
+        "sentence": (
+            f"By time {number(runs.until)}, {questions.loss} in {percent(lost[-1] / runs.runs)} of the runs "
+            f"(95% interval {percent(low[-1])} to {percent(high[-1])})."
+        ),
+        "method": f"Simulated. Extinction here means {questions.when}.",
+    }

@@ -1,0 +1,67 @@
+"""Work out what the explorer shows, within a fixed amount of work."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from lotka._errors import SimulationError
+from lotka.branching._outbreak import outbreak
+from lotka.model._scaling import enlarged
+from lotka.simulation._affordable import POINTS, affordable_runs
+from lotka.simulation._curve import Curve
+from lotka.simulation._ode import solve_ode
+from lotka.simulation._runs import Runs
+from lotka.simulation._span import natural_span
+from lotka.views.explorer._choices import Choices
+from lotka.views.overview._attempt import attempt
+from lotka.views.overview._questions import Questions, questions_for
+from lotka.views.overview._sentences import about_r0
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_RUNS, _EVENTS, _CURVE_STEPS, _MOST_INFECTED = 500, 1.5e7, 5000, 6
+# Work is counted. The clock is only a last resort, for events that are far dearer than most.
+_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`about_r0` is a sentence or empty, and `notes` say what was left out and why."""
+
+    runs: Runs
+    curve: Curve | None
+    questions: Questions
+    about_r0: str
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """The summary table of the runs, with the curve beside it."""
+        table = self.runs.to_frame("summary")
+        if self.curve is not None:
+            for key in self.runs.model.species:
+                table[f"{key}_ode"] = self.curve[key][::2]
+        return table
+
+
+def scene_for(choices: Choices) -> Scene:
+    deadline = time.monotonic() + _SECONDS
+
+    def watch(_: float) -> None:
+        if time.monotonic() > deadline:
+            raise SimulationError(f"These runs take over {_SECONDS:g} s. Choose a shorter span or smaller counts.")
+
+    until = choices.until or natural_span(choices.model)
+    questions, model = questions_for(choices.model, until), enlarged(choices.model, choices.size)
+    runs = affordable_runs(model, until, questions.stop, choices.seed, _MOST_RUNS, _EVENTS, watch)
+    curve, r0 = None, ""
+    notes: list[str] = []
+    with attempt("the curve", notes.append):
+        curve = solve_ode(model, until=until, points=2 * POINTS - 1, max_steps=_CURVE_STEPS)
+    if 0 < len(questions.infected) <= _MOST_INFECTED:
+        with attempt("R0", notes.append):
+            start = outbreak(model, infected=questions.infected)
+            r0 = about_r0(start.r0, start.probability)
+    return Scene(runs, curve, questions, r0, tuple(notes))

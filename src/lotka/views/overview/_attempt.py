@@ -1,0 +1,30 @@
+"""Work on one part of a page, whose warnings and failure become notes on that page."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from lotka._errors import LotkaError, LotkaWarning
+from lotka._wording import without_limits
+
+
+@contextmanager
+def attempt(what: str, note: Callable[[str], None]) -> Iterator[None]:
+    """An error costs only `what`."""
+    with noting_warnings(note):
+        try:
+            yield
+        except LotkaError as error:
+            note(f"Left out: {what}. {without_limits(str(error))}")
+
+
+@contextmanager
+def noting_warnings(note: Callable[[str], None]) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LotkaWarning)
+        yield
+    for each in caught:
+        if issubclass(each.category, LotkaWarning):
+            note(str(each.message))
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

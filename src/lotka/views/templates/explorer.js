@@ -1,0 +1,170 @@
+// The controls. The model text is the whole state of the model: a slider asks the server to rewrite it.
+
+import { drawCharts } from "/_charts.js";
+
+const $ = (id) => document.getElementById(id);
+const given = document.body.dataset;
+const SIZES = given.sizes.split(" ").map(Number);
+const PAUSE_IN_TYPING = 80; // ms
+const STOPPED = "lotka explore has stopped. Start it again, and this page will go on.";
+
+let seed, until, ownSpan; // `until` is null while the server is to choose; `ownSpan` once the user has
+let values = new Map(); // moved, but not yet in the text
+let typed = true; // whether the text is new to the sliders
+let busy = false;
+let wanted = false;
+let timer;
+let shown = null; // the request and the charts of the picture on the page
+
+function post(route, request) {
+  // A seed may be too long for a JavaScript number, so it stays a string of digits.
+  const body = `{"seed":${request.seed},${JSON.stringify({ ...request, seed: undefined }).slice(1)}`;
+  return fetch(route, { method: "POST", headers: { "content-type": "application/json" }, body });
+}
+
+function say(id, message) {
+  $(id).textContent = message ?? "";
+  $(id).hidden = !message;
+}
+
+// At most one request is on its way. Changes made meanwhile go together in the next.
+async function redraw() {
+  wanted = true;
+  $("charts").ariaBusy = "true";
+  if (busy) return;
+  busy = true;
+  while (wanted) {
+    wanted = false;
+    const request = { text: $("text").value, values: Object.fromEntries(values), until, size: SIZES[$("size").value], seed };
+    let answer;
+    try {
+      const response = await post("/_draw", request);
+      answer = response.ok ? await response.json() : { error: await response.text() };
+    } catch {
+      answer = { error: STOPPED };
+    }
+    if (request.text === $("text").value) show(request, answer);
+  }
+  busy = false;
+  $("charts").ariaBusy = "false";
+}
+
+function show(request, answer) {
+  const inText = Boolean(answer.error) && typed && !answer.sliders && answer.error !== STOPPED;
+  const beside = inText || (typed && document.activeElement === $("text"));
+  say("typo", beside ? answer.error : "");
+  say("problem", beside ? "" : answer.error);
+  $("text").ariaInvalid = String(inText);
+  $("sliders").disabled = inText;
+  $("charts").classList.toggle("stale", Boolean(answer.error));
+  if (answer.sliders) {
+    if (Object.keys(request.values).length) $("text").value = answer.text;
+    for (const [name, value] of Object.entries(request.values)) if (values.get(name) === value) values.delete(name);
+    for (const group of ["parameters", "start"]) {
+      placeSliders($(group), answer.sliders.filter((slider) => slider.group === group), setValue, values);
+    }
+    typed = false;
+  }
+  if (answer.charts) {
+    if (until === request.until) {
+      until = answer.span.value;
+      const span = { ...answer.span, name: "Time span", min: answer.span.step };
+      if (request.until === null) $("span").replaceChildren();
+      placeSliders($("span"), [span], setSpan, new Map());
+    }
+    shown = { request: { ...request, until: answer.span.value }, charts: answer.charts };
+    drawCharts($("charts"), answer.charts);
+    const note = (textContent) => Object.assign(document.createElement("p"), { className: "note", textContent });
+    $("notes").replaceChildren(...answer.notes.map(note));
+  }
+}
+
+function setValue(name, value) {
+  values.set(name, value);
+  redraw();
+}
+
+function setSpan(_, value) {
+  [until, ownSpan] = [value, true];
+  redraw();
+}
+
+// A slider keeps its range while its value fits, so that it does not move under the hand.
+function placeSliders(holder, sliders, onChange, pending) {
+  const names = (list) => JSON.stringify(list.map((each) => each.name));
+  if (names([...holder.children].map((row) => row.dataset)) !== names(sliders)) {
+    holder.replaceChildren(...sliders.map((slider) => newSlider(slider.name, onChange)));
+  }
+  sliders.forEach((slider, k) => {
+    const [, box, range, hint] = holder.children[k].children;
+    hint.textContent = slider.follows ? `Follows ${slider.follows}, until you move it.` : "";
+    if (pending.has(slider.name)) return;
+    const moved = Number(range.value) !== slider.value && (typed || document.activeElement === box);
+    if (!range.max || moved || slider.value > range.max || slider.value < range.min) {
+      Object.assign(range, { min: slider.min, max: slider.max, step: slider.step });
+    }
+    range.value = slider.value;
+    if (document.activeElement !== box) box.value = Number(slider.value.toPrecision(12));
+  });
+}
+
+function newSlider(name, onChange) {
+  const row = $("slider").content.firstElementChild.cloneNode(true);
+  const [label, box, range] = row.children;
+  row.dataset.name = label.textContent = range.ariaLabel = name;
+  box.ariaLabel = `${name}, as a number`;
+  range.addEventListener("input", () => {
+    box.value = range.value;
+    onChange(name, range.valueAsNumber);
+  });
+  box.addEventListener("input", () => Number.isFinite(box.valueAsNumber) && onChange(name, box.valueAsNumber));
+  return row;
+}
+
+async function download({ what, ending }) {
+  if (!shown) return;
+  try {
+    const response = await post(`/_${what}`, shown.request);
+    if (!response.ok) return say("problem", await response.text());
+    const href = URL.createObjectURL(await response.blob());
+    Object.assign(document.createElement("a"), { href, download: given.stem + ending }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  } catch {
+    say("problem", STOPPED);
+  }
+}
+
+function showSize() {
+  $("times").value = $("size").ariaValueText = `× ${SIZES[$("size").value].toLocaleString("en")}`;
+}
+
+function reset() {
+  [seed, until, ownSpan] = [given.seed, Number(given.until) || null, Boolean(given.until)];
+  [values, typed] = [new Map(), true];
+  $("text").value = $("text").defaultValue;
+  $("size").value = 0;
+  showSize();
+  redraw();
+}
+
+$("text").addEventListener("input", () => {
+  [values, typed] = [new Map(), true];
+  if (!ownSpan) until = null;
+  $("charts").ariaBusy = "true";
+  clearTimeout(timer);
+  timer = setTimeout(redraw, PAUSE_IN_TYPING);
+});
+$("size").addEventListener("input", () => {
+  showSize();
+  redraw();
+});
+$("reseed").addEventListener("click", () => {
+  seed = String(Math.floor(Math.random() * 1e9));
+  redraw();
+});
+$("reset").addEventListener("click", reset);
+for (const button of $("downloads").querySelectorAll("button")) {
+  button.addEventListener("click", () => download(button.dataset));
+}
+addEventListener("resize", () => shown && drawCharts($("charts"), shown.charts));
+reset();
