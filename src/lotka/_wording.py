@@ -48,9 +48,11 @@ def option(keyword: str) -> str:
     return f"{keyword}= (--{keyword.replace('_', '-')})"
 
 
-def without_limits(message: str) -> str:
-    """Drop each sentence that advises a `max_` option, for a page whose limits are fixed."""
-    return "".join(part for part in re.split(r"(?<=\.)(?= [A-Z])", message) if "= (--max-" not in part) or message
+def without_options(message: str) -> str:
+    """For a page that lacks the settings that bound the work: other advice in place of advice on those."""
+    parts = re.split(r"(?<=\.)(?= [A-Z])", message)
+    kept = [part for part in parts if not re.search(r"= \(--(max-|stop|dt|method|tolerance)", part)]
+    return message if len(kept) in (0, len(parts)) else f"{''.join(kept)} Try a shorter span or other values."
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:

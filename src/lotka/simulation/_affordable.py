@@ -10,8 +10,9 @@ from lotka.simulation._runs import Runs
 from lotka.simulation._simulate import simulate
 
 POINTS = 201
-_PILOT_RUNS, _LEAST_RUNS, _MOST_VALUES = 8, 50, 12_000_000
-_LEAP_COST = 12  # of one reaction in a leap, in exact events of a small model
+_PILOT_RUNS, _LEAST_RUNS, _MOST_VALUES = 8, 20, 12_000_000
+_LEAP_COST = 40  # of one reaction in a leap, in exact events of a small model
+_OVERDRAFT = 4  # times the budget, which leaps may spend rather than give no runs at all
 
 
 def affordable_runs(
@@ -25,16 +26,19 @@ def affordable_runs(
 ) -> Runs:
     """Up to `most` runs, for the price of `events` events of a small model. They leap if too few could be exact."""
     reactions = max(len(model.reactions), 1)
-    most = min(most, _round_down(max(_MOST_VALUES / (POINTS * max(len(model._variables), 1)), _PILOT_RUNS)))
-    for method, price in (("exact", min(max(reactions / 6, 1), 50)), ("leap", _LEAP_COST * reactions)):
+    most = min(most, _round_down(max(_MOST_VALUES / (POINTS * max(len(model._variables), 1)), _LEAST_RUNS)))
+    for method, price, room in (
+        ("exact", min(max(reactions / 6, 1), 50), 1),
+        ("leap", _LEAP_COST * reactions, _OVERDRAFT),
+    ):
         steps = events / price
         options = {"until": until, "points": POINTS, "stop": stop, "seed": seed, "method": method, "progress": progress}
-        longest = int(steps / min(most, _LEAST_RUNS)) + 2 * POINTS
+        longest = int(room * steps / _LEAST_RUNS) + 2 * POINTS
         try:
             pilot = simulate(model, runs=_PILOT_RUNS, max_events=longest, threads=1, **options)
             cost = float((pilot._record.end("steps") + pilot._record.end("idle_steps")).mean()) + 1
-            count = most if steps / cost >= most else _round_down(max(steps / cost, _PILOT_RUNS))
-            return _within(model, min(count, most), int(steps) + longest, options)
+            count = most if steps / cost >= most else _round_down(max(steps / cost, _LEAST_RUNS))
+            return _within(model, min(count, most), int(room * steps) + longest, options)
         except BudgetError:
             continue
     raise SimulationError(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lotka._errors import LotkaError
-from lotka._wording import without_limits
+from lotka._wording import without_options
 from lotka.model._scaling import enlarged
 from lotka.tables._write import csv_text
 from lotka.views.explorer._charts import charts
@@ -25,7 +25,7 @@ def drawing(asked: Any, name: str) -> dict[str, Any]:
             answer |= {"span": slider(scene.runs.until), "charts": charts(scene)}
             notes += scene.notes
         except LotkaError as error:
-            answer["error"] = without_limits(str(error))
+            answer["error"] = without_options(str(error))
     return answer | {"notes": list(dict.fromkeys(notes))}
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from lotka._errors import SimulationError
 from lotka.branching._outbreak import outbreak
+from lotka.model._model import Model
 from lotka.model._scaling import enlarged
 from lotka.simulation._affordable import POINTS, affordable_runs
 from lotka.simulation._curve import Curve
@@ -22,7 +24,7 @@ from lotka.views.overview._sentences import about_r0
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_RUNS, _EVENTS, _CURVE_STEPS, _MOST_INFECTED = 500, 1.5e7, 5000, 6
+_MOST_RUNS, _EVENTS, _CURVE_STEPS, _MOST_INFECTED = 500, 2.5e7, 5000, 6
 # Work is counted. The clock is only a last resort, for events that are far dearer than most.
 _SECONDS = 5.0
 
@@ -46,6 +48,12 @@ class Scene:
         return table
 
 
+@lru_cache(maxsize=8)
+def _questions(model: Model, until: float) -> Questions:
+    """They are the same for every seed and size."""
+    return questions_for(model, until)
+
+
 def scene_for(choices: Choices) -> Scene:
     deadline = time.monotonic() + _SECONDS
 
@@ -54,7 +62,7 @@ def scene_for(choices: Choices) -> Scene:
             raise SimulationError(f"These runs take over {_SECONDS:g} s. Choose a shorter span or smaller counts.")
 
     until = choices.until or natural_span(choices.model)
-    questions, model = questions_for(choices.model, until), enlarged(choices.model, choices.size)
+    questions, model = _questions(choices.model, until), enlarged(choices.model, choices.size)
     runs = affordable_runs(model, until, questions.stop, choices.seed, _MOST_RUNS, _EVENTS, watch)
     curve, r0 = None, ""
     notes: list[str] = []

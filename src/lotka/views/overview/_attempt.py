@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lotka._errors import LotkaError, LotkaWarning
-from lotka._wording import without_limits
+from lotka._wording import without_options
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def attempt(what: str, note: Callable[[str], None]) -> Iterator[None]:
         try:
             yield
         except LotkaError as error:
-            note(f"Left out: {what}. {without_limits(str(error))}")
+            note(f"Left out: {what}. {without_options(str(error))}")
 
 
 @contextmanager

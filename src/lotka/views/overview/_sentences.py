@@ -80,6 +80,5 @@ def about_r0(r0: float, probability: float) -> str:
     cases = f"R0 is {number(r0, 4)}: that many are infected by one case while the infection is rare."
     if r0 <= 1:
         return f"{cases} So there can be no major outbreak."
-    return (
-        f"{cases} From the first cases, a major outbreak has a chance of {percent(probability)} in a large population."
-    )
+    chance = percent(min(probability, 1 - 1e-9))  # it rounds to 1 from a few dozen cases on
+    return f"{cases} From the first cases, a major outbreak has a chance of {chance} in a large population."

@@ -5,7 +5,7 @@ import { drawCharts } from "/_charts.js";
 const $ = (id) => document.getElementById(id);
 const given = document.body.dataset;
 const SIZES = given.sizes.split(" ").map(Number);
-const PAUSE_IN_TYPING = 80; // ms
+const PAUSE_IN_TYPING = 50; // ms
 const STOPPED = "lotka explore has stopped. Start it again, and this page will go on.";
 
 let seed, until, ownSpan; // `until` is null while the server is to choose; `ownSpan` once the user has
@@ -60,9 +60,11 @@ function show(request, answer) {
   if (answer.sliders) {
     if (Object.keys(request.values).length) $("text").value = answer.text;
     for (const [name, value] of Object.entries(request.values)) if (values.get(name) === value) values.delete(name);
-    for (const group of ["parameters", "start"]) {
-      placeSliders($(group), answer.sliders.filter((slider) => slider.group === group), setValue, values);
-    }
+    const group = (name) => answer.sliders.filter((slider) => slider.group === name);
+    placeSliders($("parameters"), group("parameters"), setValue, values);
+    const otherSpecies = placeSliders($("start"), group("start"), setValue, values);
+    // Another model may need another span. Otherwise the span stays, so that a change can be seen.
+    if (otherSpecies && !ownSpan && until !== null) [until, wanted] = [null, true];
     typed = false;
   }
   if (answer.charts) {
@@ -90,11 +92,11 @@ function setSpan(_, value) {
 }
 
 // A slider keeps its range while its value fits, so that it does not move under the hand.
+// Returns whether the names are new.
 function placeSliders(holder, sliders, onChange, pending) {
   const names = (list) => JSON.stringify(list.map((each) => each.name));
-  if (names([...holder.children].map((row) => row.dataset)) !== names(sliders)) {
-    holder.replaceChildren(...sliders.map((slider) => newSlider(slider.name, onChange)));
-  }
+  const areNew = names([...holder.children].map((row) => row.dataset)) !== names(sliders);
+  if (areNew) holder.replaceChildren(...sliders.map((slider) => newSlider(slider.name, onChange)));
   sliders.forEach((slider, k) => {
     const [, box, range, hint] = holder.children[k].children;
     hint.textContent = slider.follows ? `Follows ${slider.follows}, until you move it.` : "";
@@ -106,6 +108,7 @@ function placeSliders(holder, sliders, onChange, pending) {
     range.value = slider.value;
     if (document.activeElement !== box) box.value = Number(slider.value.toPrecision(12));
   });
+  return areNew;
 }
 
 function newSlider(name, onChange) {
@@ -149,7 +152,6 @@ function reset() {
 
 $("text").addEventListener("input", () => {
   [values, typed] = [new Map(), true];
-  if (!ownSpan) until = null;
   $("charts").ariaBusy = "true";
   clearTimeout(timer);
   timer = setTimeout(redraw, PAUSE_IN_TYPING);
