@@ -296,13 +296,14 @@ class MatrixModel(Summarised):
             if self.is_irreducible
             else "reducible"
         )
+        figures = (self.net_reproductive_rate, self.generation_time, self.damping_ratio)
+        r0, generation, damping = ("undefined" if math.isnan(each) else number(each) for each in figures)
         lines = [
             f"{self.name}: growth rate {self.growth_rate:.9g} a step ({kind})",
             "",
             table(["stage", "stable share", "reproductive value", "life expectancy", "elasticity"], rows, most=30),
             "",
-            f"R0 is {number(self.net_reproductive_rate)}, the generation time {number(self.generation_time)}, "
-            f"and the damping ratio {number(self.damping_ratio)}.",
+            f"R0 is {r0}, the generation time {generation}, and the damping ratio {damping}.",
         ]
         if self.period > 1:
             lines.append(

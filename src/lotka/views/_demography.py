@@ -60,6 +60,7 @@ def draw_environments(environments: RandomMatrices, request: Request) -> None:
 def draw_stochastic_growth(growth: StochasticGrowth, request: Request) -> None:
     rates, reach = [growth.log_rate, growth.tuljapurkar, growth.log_rate_of_mean], [1.96 * growth.standard_error, 0, 0]
     request.ax.errorbar(rates, ["simulated, 95%", "Tuljapurkar", "mean matrix"], xerr=reach, fmt="o", color=COLOURS[0])
+    request.ax.locator_params(axis="x", nbins=4)
     finish(request.ax, "The stochastic growth rate", "log growth a step", "")
 
 
