@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint verify bench clean
+.PHONY: demo test lint verify ship bench site clean
 
 demo: .venv/.core
 	$(BIN)/lotka report boarding_school --until 20 --seed 1 -o demo.html \
@@ -19,10 +19,17 @@ lint: .venv/.dev
 verify: .venv/.dev
 	$(BIN)/pytest -m verify
 
+ship: .venv/.dev
+	LOTKA_PYTHONS="$(PYTHONS)" $(BIN)/pytest -m ship
+
+site: .venv/.dev
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/.bench
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/master_equation.py
 	$(BIN)/python benchmarks/populations.py
+	$(BIN)/python benchmarks/pages.py
 
 clean:
 	rm -rf .venv demo.html site

@@ -1,7 +1,10 @@
 """Run the Python and the `lotka` commands of each page, in order, and follow its links."""
 
+import inspect
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -17,7 +20,8 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, monkeypatch):
+    monkeypatch.setattr("uvicorn.Server.run", lambda *_: None)  # so that `lotka explore` returns
     namespace = {}
     for language, text in blocks(page):
         if language == "python":
@@ -36,7 +40,36 @@ def test_links_lead_somewhere(page):
         assert linked.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_every_page_is_in_the_table_and_in_the_site():
+    readme, site = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "mkdocs.yml"))
+    for page in PAGES[1:]:
+        assert f" {page.name}" in site
+        assert f"(docs/{page.name})" in readme or page.name == "index.md"
+
+
+def public_names():
+    subjects = [each for name in lotka.__all__ if inspect.ismodule(each := getattr(lotka, name))]
+    names = {f"{home.__name__}.{name}": getattr(home, name) for home in (lotka, *subjects) for name in home.__all__}
+    return {name: each for name, each in names.items() if callable(each)}
+
+
+def test_public_functions_and_methods_have_docstrings():
+    for name, each in public_names().items():
+        methods = {f"{name}.{key}": value for key, value in vars(each).items() if inspect.isfunction(value)}
+        for label, function in {name: each, **methods}.items():
+            made_up = (function.__doc__ or "").startswith(f"{function.__name__}(")  # by `dataclass`
+            assert "._" in label or (function.__doc__ and not made_up), label
+
+
+def test_mkdocs_builds_a_reference_of_every_public_name(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "--quiet", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    reference = (tmp_path / "reference.html").read_text(encoding="utf-8")
+    assert [name for name in public_names() if f'id="{name}"' not in reference] == []
 
 
 def test_the_commands_in_the_bundled_models_run(cli):

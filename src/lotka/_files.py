@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -85,8 +86,14 @@ def check_destination(path: Path, suffixes: Collection[str]) -> str:
         raise InputError(f"Cannot write {path}: it is a folder. Choose another name.")
     if not os.path.isdir(path.parent):
         raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
-    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+    if os.path.exists(path) and not os.access(path, os.W_OK):
         raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
+    try:
+        tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: its folder takes no new file ({error.strerror}). Choose another place."
+        ) from None
     return suffix
 
 

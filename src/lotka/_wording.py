@@ -4,6 +4,11 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+# The keywords whose option has another name, or that no command takes.
+_FLAGS = {"days": "forecast"} | dict.fromkeys(
+    ("birth", "death", "dispersion", "factor", "mean", "q", "r", "run", "size", "step", "trials", "up_to"), ""
+)
+
 
 def number(value: float, digits: int = 6) -> str:
     """Format a number for a person. Whole numbers keep all their digits; a missing one is a dash."""
@@ -45,7 +50,13 @@ def byte_size(size: float) -> str:
 
 def option(keyword: str) -> str:
     """Name a setting for both audiences, as a keyword and as a command-line option."""
-    return f"{keyword}= (--{keyword.replace('_', '-')})"
+    flag = _FLAGS.get(keyword, keyword.replace("_", "-"))
+    return f"{keyword}= (--{flag})" if flag else f"{keyword}="
+
+
+def for_the_command_line(message: str) -> str:
+    """Keep only the command-line half of each `option`."""
+    return re.sub(r"\b\w+= \((--[\w-]+)\)", r"\1", message)
 
 
 def without_options(message: str) -> str:
@@ -56,7 +67,7 @@ def without_options(message: str) -> str:
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:
-    items = list(items)
+    items = [item if len(item) <= 120 else f"{item[:60]}..." for item in items]
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
 

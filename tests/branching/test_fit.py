@@ -64,3 +64,8 @@ def test_what_a_fit_cannot_say():
     assert "nothing about k" in str(fit)
     with pytest.raises(lotka.InputError, match="transmission is a share"):
         fit.share_behind(80)
+
+
+def test_a_lone_number_warns():
+    with pytest.warns(lotka.LotkaWarning, match="1 observation"):
+        lotka.branching.fit_offspring([5])

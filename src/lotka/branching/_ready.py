@@ -45,7 +45,9 @@ def load(source: str | os.PathLike[str]) -> Process:
         raise InputError(f"There is no file or bundled process '{given}'.{hint} For a reaction model, add --infected.")
     try:
         document = {key.lower(): value for key, value in tomllib.loads(re.sub(r"\r\n?", "\n", text)).items()}
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise InputError(f"{given} is TOML nested too deep to be a branching process. Is it the right file?") from None
+    except ValueError as error:
         raise InputError(
             f'{given} is not valid TOML: {error}. Put fractions, and keys such as "2 A", in quotes. For a reaction '
             "model, add --infected."

@@ -12,6 +12,7 @@ import typer
 
 from lotka._errors import LotkaError, LotkaWarning
 from lotka._version import __version__
+from lotka._wording import for_the_command_line
 from lotka.cli._branching import branching
 from lotka.cli._chain import chain
 from lotka.cli._counts import growth, viability
@@ -57,7 +58,7 @@ for command in (
     fit,
     export,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_"), short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)
@@ -86,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in invocation.warnings:
             invocation.warnings.append(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+            print(f"Warning: {for_the_command_line(str(message))}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", LotkaWarning)
@@ -94,5 +95,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(arguments, prog_name="lotka")
         except LotkaError as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(f"Error: {for_the_command_line(str(error))}", file=sys.stderr)
             sys.exit(2)

@@ -6,7 +6,8 @@ import typer
 
 import lotka
 from lotka._checks import given
-from lotka._wording import number, table
+from lotka._errors import InputError
+from lotka._wording import number, option, table
 from lotka.cli._options import (
     DecimalOption,
     EncodingOption,
@@ -53,7 +54,10 @@ def chain(
         )
     shown = {key.replace("_", " "): values for key, values in columns.items()}
     if at is not None:
-        others["transition"] = result.transition(at)
+        try:
+            others["transition"] = result.transition(at)
+        except InputError as error:
+            raise InputError(str(error).replace(option("time"), "--at")) from None
         shown |= {
             f"P({at:g}) to {label}": column
             for label, column in zip(result.states[:8], others["transition"].T, strict=False)

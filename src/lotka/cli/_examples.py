@@ -38,6 +38,8 @@ def examples(
             raise InputError(f"There is no bundled model '{name}'.{hint}")
         texts = {known: texts[known]}
     model_file = output if name is not None and output is not None and output.suffix.lower() == ".ant" else None
+    if model_file is not None:
+        check_destination(model_file, [".ant"])
     out = Output(as_json, None if model_file else output, plot)
     rows = [{"name": key, "description": text.splitlines()[0][2:], "text": text} for key, text in texts.items()]
 
@@ -48,7 +50,6 @@ def examples(
     else:
         out.show(rows[0]["text"].rstrip(), lambda: rows[0])
     if model_file is not None:
-        check_destination(model_file, [".ant"])
         with replacing(model_file) as scratch:
             scratch.write_text(rows[0]["text"], encoding="utf-8")
         note_written(model_file)

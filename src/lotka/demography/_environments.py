@@ -87,7 +87,8 @@ class RandomMatrices(Summarised):
         )
         if len(chances) != count or chances.min() < 0 or abs(chances.sum() - 1) > 1e-9:
             raise InputError(
-                f"{option('probabilities')} must be {count} numbers that sum to 1; these sum to {chances.sum():.10g}."
+                f"{option('probabilities')} must be one number for each matrix, {count} in all, that sum to 1; "
+                f"these sum to {chances.sum():.10g}."
             )
         self.probabilities, self._matrices = chances / chances.sum(), np.array([model.matrix for model in self.models])
         labels, fertility = (

@@ -45,6 +45,7 @@ class Cases(Summarised):
         return f"day {self.day[index]}" if np.isnat(self.date[index]) else str(self.date[index])
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each count: `date`, `day`, `cases`, `imported`."""
         return timeline(self.date, self.day, cases=self.count, imported=self.imported)
 
     def _summary(self) -> list[str]:

@@ -102,6 +102,7 @@ class Reproduction(Summarised):
         return timeline(self.date, self.day, cases=self.cases.count[self._rows], **columns)
 
     def to_xarray(self) -> xr.Dataset:
+        """The columns of `to_frame`, along the date or the day."""
         frame = self.to_frame()
         return frame.set_index(frame.columns[0]).to_xarray().assign_attrs(method=self.method, unit=self.unit)
 

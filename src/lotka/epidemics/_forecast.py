@@ -38,6 +38,7 @@ class Forecast(Summarised):
         return np.asarray(self.cases.date[0] + self.day.astype("timedelta64[D]"))
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each date ahead: `date`, `day`, `median`, `lower`, `upper`."""
         return timeline(self.date, self.day, median=self.median, lower=self.lower, upper=self.upper)
 
     def _summary(self) -> list[str]:

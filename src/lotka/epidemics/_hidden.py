@@ -52,6 +52,7 @@ class HiddenInfections(Summarised):
         return float(np.nanmedian(self.detected_share[self.window or 0 :]))
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each day: `date`, `day`, `cases`, `hidden` with its low and high, and `detected_share`."""
         columns = {"hidden": self.hidden, "hidden_low": self.low, "hidden_high": self.high}
         return timeline(
             self.cases.date, self.cases.day, cases=self.cases.count, **columns, detected_share=self.detected_share

@@ -32,6 +32,7 @@ class ChainPath(Summarised):
     seed: int
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each entry of the path: `time`, `state`."""
         import pandas as pd
 
         return pd.DataFrame({"time": self.time, "state": self.state})

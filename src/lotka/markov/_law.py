@@ -74,6 +74,7 @@ class Distribution(Summarised):
         return float(typical + (values - typical) @ self.probabilities / self.probabilities.sum())
 
     def covariance(self, first: str, second: str) -> float:
+        """The covariance of two species or formulas."""
         deviations = (self[first] - self.expectation(first)) * (self[second] - self.expectation(second))
         return float(deviations @ self.probabilities / self.probabilities.sum())
 
@@ -165,6 +166,7 @@ class Distributions(Summarised, Sequence[Distribution]):
         return len(self._laws)
 
     def at(self, time: float) -> Distribution:
+        """The law at one of the times that were asked for."""
         nearest = self[int(np.abs(self.time - real(time)).argmin())]
         if not math.isclose(nearest.time, real(time), rel_tol=1e-9):
             raise InputError(f"The law was not computed at time {time!r}. The nearest is {nearest.time:g}.")
