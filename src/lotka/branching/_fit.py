@@ -159,9 +159,7 @@ def fit_offspring(
     mean = float(values @ frequencies / frequencies.sum())
     r = 1 - 1 / mean if chain_sizes else mean  # whatever k is
     if frequencies.sum() < 3:
-        warn(
-            f"There is next to nothing to fit: {counted(int(frequencies.sum()), 'observation')}. Are these the right data?"
-        )
+        warn(f"The fit rests on only {counted(int(frequencies.sum()), 'observation')}. Are these the right data?")
     if not chain_sizes and values.min() > 0 and frequencies.sum() >= 10 and values[frequencies.argmax()] == 1:
         warn(f"No case has 0 secondary cases. Include those that infected nobody, or give {option('chain_sizes')}.")
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -61,7 +62,9 @@ def _joined(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('Joining a cluster needs Dask. In the lotka folder, run: pip install ".[cluster]"') from None
+        # This very Python has lotka, so its pip adds only the extra.
+        command = f'{sys.executable} -m pip install "lotka[cluster]"'
+        raise InputError(f"Joining a cluster needs Dask. Run: {command}") from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"{option('scheduler')} takes an address such as tcp://127.0.0.1:8786, not {address!r}.")
     logger = logging.getLogger("distributed")

@@ -99,6 +99,8 @@ def _from_square(table: Table) -> tuple[Any, list[str] | None]:
             table.note(f"{table.labels(column for column in words if column != beside)} left out")
     entries = np.column_stack([table.numbers(column) for column in columns])
     blank = np.column_stack([np.isin(table.texts(column), ("", "-", "\u2013")) for column in columns])
+    if blank.all():
+        raise InputError(f"{table.name} holds no numbers. Is it the right file?")
     if blank.any():
         table.note("empty cells and dashes are 0")
         entries[blank] = 0
