@@ -31,6 +31,18 @@ def test_roles(name):
     assert found == ROLES[name]
 
 
+@pytest.mark.parametrize(
+    ("reactions", "infected"),
+    [
+        ("S + I -> 2 I + W; S*I\nI -> R; I", {"I"}),  # W counts the cases
+        ("S -> I; S*W/(9 + W)\nI -> I + W; I\nW -> ; W\nI -> R; I", {"I", "W"}),  # W is a reservoir
+        ("-> S; S + I + R\nS + I -> 2 I; S*I\nI -> R; I\nR -> W; R", {"I"}),
+    ],
+)
+def test_the_infected_in_other_epidemics(reactions, infected):
+    assert set(infected_species(lotka.parse(f"{reactions}\nS = 99; I = 1; R = 0; W = 0"))) == infected
+
+
 def test_a_larger_world_has_the_same_curve_times_its_size():
     model = lotka.parse(
         "S + I -> 2 I; size*S*I\nI -> ; I^2/N\n-> S; 3\nN := S + I\nS = 90; I = S/9; size = 0.01\n"

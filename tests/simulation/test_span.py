@@ -21,6 +21,18 @@ def test_the_span_holds_some_waves_and_reaches_past_a_timed_event():
     assert natural_span(lotka.parse("X -> ; X\nX = 100\nat (time > 80): X = 100")) > 85
 
 
+@pytest.mark.parametrize("name", ["sir", "seir"])
+def test_the_span_of_an_epidemic_grows_slowly_with_the_population(name):
+    model = lotka.load(name).with_values(S=8e7, I=1)
+    peak, _ = lotka.solve_ode(model, until=2000).peak("I")
+    assert 1.1 < natural_span(model) / peak < 3
+
+
+def test_the_span_does_not_end_on_a_saddle():
+    toggle = "-> A; 50/(1 + (B/10)^2)\n-> B; 50/(1 + (A/10)^2)\nA -> ; A\nB -> ; B\nA = 0; B = 0"
+    assert natural_span(lotka.parse(toggle)) > 8
+
+
 def test_growth_with_a_distant_ceiling_is_no_explosion():
     assert explodes(lotka.load("yule"), 20)
     assert not explodes(lotka.load("logistic").with_values(K=1e9), 20)

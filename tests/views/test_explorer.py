@@ -79,6 +79,12 @@ def test_a_larger_population_closes_in_on_the_curve(url, name):
     assert 5 < width(100) / width(10_000) < 20  # by the square root
 
 
+def test_a_start_that_is_not_whole_is_rounded_with_a_note(url):
+    answer = draw(url, "X -> ; X\nN = 100; X = N/10", values={"N": 104})
+    assert line(answer["charts"][0], "X")["y"][0] == 10
+    assert "X = 10" in answer["notes"][0]
+
+
 def test_only_its_own_page_is_answered(url):
     here, request = urlsplit(url), {"text": TEXT}
     assert here.hostname == "127.0.0.1"
@@ -180,7 +186,16 @@ def test_sliders_text_and_downloads_in_a_browser(url, tab):
 
     tab.click("#reset")
     assert settled(tab) == first
+    tab.evaluate("""() => {
+        const slider = document.querySelector("#parameters [type=range]");
+        slider.value = 1;
+        slider.dispatchEvent(new Event("input"));
+        document.getElementById("reset").click();
+    }""")
+    assert settled(tab) == first
+    tab.get_by_label("Time span, as a number").fill("0")
     tab.click("#reseed")
+    assert tab.get_by_label("Time span, as a number").input_value() == "100"
     assert settled(tab) != first
     assert all(each.removeprefix("blob:").startswith(url) for each in loaded)
 

@@ -13,6 +13,7 @@ from statistical import Z
 
 import lotka
 from lotka.views.overview._outcomes import Outcomes
+from lotka.views.overview._questions import questions_for
 
 MARKUP = "<img src=x onerror=alert(1)>$a^{$"
 COUNTS = Path(__file__).resolve().parents[2] / "examples" / "boarding_school.csv"
@@ -68,6 +69,23 @@ def test_a_population_that_cannot_die_out_has_no_extinction(tmp_path):
     assert f"between {low:.0f} and {high:.0f}" in page.findings[-1]
     page.save(tmp_path / "page.html")
     assert (tmp_path / "page.html").read_text(encoding="utf-8") == page.to_html()
+
+
+def test_runs_end_only_where_a_survivor_would_explode():
+    asked = questions_for(lotka.load("predator_prey"), 30)
+    assert (asked.when, asked.stop) == ("Rabbits == 0 || Foxes == 0", "Foxes == 0")
+
+
+def test_sentences_own_up_to_events_and_to_a_span_that_is_too_long():
+    model = lotka.parse(
+        "S + I -> 2 I; b*S*I\nI -> R; I\nS = 50; I = 1; R = 0; b = 0.01\nat (time > 1): b = 0.1, I = I + 5"
+    )
+    with pytest.warns(lotka.LotkaWarning):
+        curve, r0, outcome, end = lotka.report(model, until=1e5, runs=100, seed=1).findings
+    assert "I peaks at" in curve
+    assert "would be no major outbreak. Changes with time are left out" in r0
+    assert outcome.startswith("When a run has come to rest")
+    assert "dies out for the first time" in end
 
 
 def test_outcomes_fall_into_groups_only_across_a_gap():

@@ -148,9 +148,10 @@ def by_simulation(
     intervals = {"probability": found.share_interval(len(times), len(times) + undecided)}
     probability, mean, sd = made.stopped, made.mean_stop_time, float(made._tally.stop_time.sd)
     if undecided:
+        known = f"The probability is at least about {probability:.4g}, and the mean time at least that of the others."
         warn(
-            f"{made.censored:.2%} of the simulated runs were still going at time {number(made.until)}. The "
-            f"probability is at least about {probability:.4g}, and the mean time at least that of the others."
+            f"{made.censored:.2%} of the simulated runs were still going at time {number(made.until)}. "
+            + (known if len(times) else "None had met the condition, so whether it ever holds is open.")
         )
     if made.censored > _FEW_CENSORED:
         probability = mean = sd = math.nan

@@ -19,32 +19,45 @@ def infected_species(model: Model) -> tuple[str, ...]:
     """The species that carry an infection; none if the model does not look like an epidemic.
 
     An infection turns one individual into another kind, and only if a third party is there. The
-    infected are those on the way from its product to such a party.
+    infected are those on the way from its product to such a party, by passing on or by shedding.
     """
     size = len(model._counted)
-    passages = sparse.lil_array((size, size))
+    passages, shedding = sparse.lil_array((size, size)), sparse.lil_array((size, size))
     hosts, products, sources = (np.zeros(size, dtype=bool) for _ in range(3))
     for j, changes in enumerate(model._changes):
-        if sorted(changes.values()) != [-1, 1]:
+        lost, new = ([i for i, n in changes.items() if sign * n > 0] for sign in (-1, 1))
+        if not lost and len(new) == 1:
+            for i in _used(model, j) - {*new}:
+                shedding[i, new[0]] = not _can_fire(model, j, [i]) and _can_fire(model, j, new)
+        if len(lost) != 1 or not new or any(abs(n) != 1 for n in changes.values()):
             continue
-        old, new = sorted(changes, key=changes.__getitem__)
-        used = _used(model, j) - {old}
+        used = _used(model, j) - {*lost}
         if _can_fire(model, j, absent=used):
-            passages[old, new] = 1
+            passages[lost[0], new] = 1
         elif parties := [i for i in used if _can_fire(model, j, absent=used - {i})]:
-            hosts[old] = products[new] = True
-            sources[parties] = True
-    graph = sparse.csr_array(passages)
-    infected = reachable(graph, products) & reachable(graph.T, sources) if hosts.any() else hosts
+            hosts[lost] = products[new] = sources[parties] = True
+    graph, ways = sparse.csr_array(passages), sparse.csr_array(passages + shedding)
+    infected = reachable(ways, products) & reachable(ways.T, sources) if hosts.any() else hosts
     names = tuple(np.array(model._counted, dtype=object)[infected])
     # Predation is an infection in all but name. There, the prey breeds and nobody recovers.
     recovers = graph[np.flatnonzero(infected)].nnz > 0
-    named = any(name == "I" or name.lower().startswith(("i_", "infec")) for name in names)
+    named = any(map(sounds_infected, names))
     return names if recovers or named or not any(_breeds(model, int(i)) for i in np.flatnonzero(hosts)) else ()
 
 
+def sounds_infected(name: str) -> bool:
+    return name == "I" or name.lower().startswith(("i_", "infec"))
+
+
+def can_be_restocked(model: Model, group: Collection[str]) -> bool:
+    """Whether an event would put some of `group` back, once all are gone."""
+    gone = model._initial | dict.fromkeys(group, 0.0)
+    values = (value for event in model.events for key, value in event.assignments if key in group)
+    return any(evaluate(model._expand(value), gone) > 0 for value in values)
+
+
 def mortal_groups(model: Model, infected: Collection[str]) -> list[list[str]]:
-    """What can be lost for good: the infected; else each species that breeds by itself; else all together."""
+    """What no reaction can bring back: the infected; else each species that breeds by itself; else all together."""
     if infected:
         groups = [[model._index[name] for name in infected]]
     else:

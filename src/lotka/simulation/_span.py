@@ -14,22 +14,24 @@ from lotka.simulation._times import Reals, evenly, round_up
 
 _GROWTH, _UNBOUNDED = 20, 1e12  # as multiples of the start
 _SETTLED = 0.01  # of a species' range
-_WAVES = 4
+_WAVES, _MOST_BALANCED = 4, 6
 _POINTS, _MOST_STEPS, _ATTEMPTS = 401, 8000, 14
 
 
 def natural_span(model: Model) -> float:
     """A round time by which the ODE has settled, made four waves or grown about twentyfold, after timed events.
 
-    From an equilibrium, it is the time that a nudged curve takes. If that stands still too, it is the
-    time that chance takes to move the counts by their own size.
+    From an equilibrium, or a start so balanced that it ends on a saddle, it is the time that a nudged
+    curve takes. If that stands still too, it is the time that chance takes to move the counts by their
+    own size.
     """
     pace, timed = turnover(model), 1.5 * _last_scheduled_time(model)
     first = max(4 / pace if pace else 1.0, timed)
     span = _of_curve(model, first)
-    if span is None and pace:
-        key = model._counted[0]
-        span = _of_curve(model.with_values({key: 1.2 * model._initial[key] + 1}), first)
+    starts = [model._initial[key] for key in model._counted]
+    if pace and (span is None or len(set(starts)) < len(starts) <= _MOST_BALANCED):
+        nudged = _of_curve(model.with_values({model._counted[0]: 1.2 * starts[0] + 1}), first)
+        span = nudged if span is None or (nudged or 0) > 2 * span else span
     if span is None:
         span = min(4 * max(_total(model), 1.0), 400) / pace if pace else 10.0
     return round_up(0.999 * min(max(span, timed), 1e200))
@@ -78,12 +80,15 @@ def _rough_curve(model: Model, until: float, growth: float) -> Integration:
 
 def _of_curve(model: Model, horizon: float) -> float | None:
     """None if the curve stands still, or cannot be followed at all."""
-    reached = None
+    reached, shrunk = None, False
     for _ in range(_ATTEMPTS if model._counted else 0):
         try:
             curve = _rough_curve(model, horizon, _UNBOUNDED)
         except StalledError:
-            return reached
+            if reached is not None or shrunk:
+                return reached
+            horizon, shrunk = horizon / 1000, True
+            continue
         except LotkaError:
             break
         reached, counts = horizon, curve.states[:, : len(model._counted)]
@@ -92,9 +97,10 @@ def _of_curve(model: Model, horizon: float) -> float | None:
         moving = np.ptp(counts, axis=0) > 1e-5 * np.abs(counts).max(axis=0)
         if not moving.any():
             return None
-        if (span := _end_of_the_action(curve.times, counts[:, moving])) is not None:
+        span = _end_of_the_action(curve.times, counts[:, moving])
+        if span is not None and span > horizon / 20:
             return span
-        horizon *= 4
+        horizon = 4 * (span or horizon)  # look further, or closer at what happened within the first few points
     try:
         grown = _rough_curve(model, horizon, _GROWTH).stop_time if model._counted else math.nan
     except LotkaError:

@@ -1,10 +1,12 @@
 """The answer to each kind of request. None of it knows HTTP."""
 
+from dataclasses import replace
 from typing import Any
 
 from lotka._errors import LotkaError
 from lotka._wording import without_options
 from lotka.model._scaling import enlarged
+from lotka.simulation._span import natural_span
 from lotka.tables._write import csv_text
 from lotka.views.explorer._charts import charts
 from lotka.views.explorer._choices import Choices
@@ -14,15 +16,17 @@ from lotka.views.overview._attempt import noting_warnings
 
 
 def drawing(asked: Any, name: str) -> dict[str, Any]:
-    """Text that parses gets its `sliders`, and a model that runs gets its `charts`. What stops short has an `error`."""
+    """Text that parses gets `sliders` and a `span`, and a model that runs `charts`. What stops short has an `error`."""
     answer: dict[str, Any] = {}
     notes: list[str] = []
     with noting_warnings(notes.append):
         try:
             choices = Choices.of(asked, name)
             answer |= {"text": choices.text, "sliders": sliders(choices.model)}
-            scene = scene_for(choices)
-            answer |= {"span": slider(scene.runs.until), "charts": charts(scene)}
+            until = choices.until or natural_span(choices.model)
+            answer["span"] = slider(until)
+            scene = scene_for(replace(choices, until=until))
+            answer["charts"] = charts(scene)
             notes += scene.notes
         except LotkaError as error:
             answer["error"] = without_options(str(error))

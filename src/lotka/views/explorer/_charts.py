@@ -13,7 +13,7 @@ from lotka.views._style import COLOURS, GREY, INK, darker
 from lotka.views.explorer._scene import Scene
 from lotka.views.overview._outcomes import Outcomes, telling_moment, telling_species
 from lotka.views.overview._questions import fills_a_plane
-from lotka.views.overview._sentences import about_outcomes, about_the_runs, leading_species, runs_label
+from lotka.views.overview._sentences import about_outcomes, about_stopping, about_the_runs, leading_species, runs_label
 
 Chart = dict[str, Any]
 _PATHS, _PATHS_IN_THE_PLANE, _BINS = 10, 3, 40
@@ -104,7 +104,8 @@ def _outcomes(scene: Scene) -> Chart | None:
         "y": {"label": "% of runs"},
         "marks": marks,
         "sentence": about_outcomes(outcomes, f"At {when}"),
-        "method": f"Simulated: a share has a standard error of at most {50 / math.sqrt(runs.runs):.2g} points.",
+        "method": f"Simulated: a share has a standard error of at most {50 / math.sqrt(runs.runs):.2g} points."
+        + about_stopping(runs),
     }
 
 

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from lotka._errors import SimulationError
+from lotka._wording import state
 from lotka.branching._outbreak import outbreak
 from lotka.model._model import Model
 from lotka.model._scaling import enlarged
@@ -63,13 +64,15 @@ def scene_for(choices: Choices) -> Scene:
 
     until = choices.until or natural_span(choices.model)
     questions, model = _questions(choices.model, until), enlarged(choices.model, choices.size)
+    notes = []
+    if rounded := {key: round(model._initial[key]) for key in model._counted if model._initial[key] % 1}:
+        model = model.with_values(rounded)
+        notes.append(f"Runs count individuals, so the start is rounded to {state(rounded)}.")
     runs = affordable_runs(model, until, questions.stop, choices.seed, _MOST_RUNS, _EVENTS, watch)
     curve, r0 = None, ""
-    notes: list[str] = []
     with attempt("the curve", notes.append):
         curve = solve_ode(model, until=until, points=2 * POINTS - 1, max_steps=_CURVE_STEPS)
     if 0 < len(questions.infected) <= _MOST_INFECTED:
         with attempt("R0", notes.append):
-            start = outbreak(model, infected=questions.infected)
-            r0 = about_r0(start.r0, start.probability)
+            r0 = about_r0(outbreak(model, infected=questions.infected))
     return Scene(runs, curve, questions, r0, tuple(notes))

@@ -59,10 +59,10 @@ class Outcomes:
         shares = self.binned(edges)
         lower_peak = np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
         below = np.cumsum(shares)
-        empty = (shares < lower_peak / 30) & (below > _LEAST_GROUP) & (below < 1 - _LEAST_GROUP)
+        empty = (shares < lower_peak / 10) & (below > _LEAST_GROUP) & (below < 1 - _LEAST_GROUP)
         bounds = np.flatnonzero(np.diff(np.concatenate([[0], empty, [0]]))).reshape(-1, 2)
         start, end = max(bounds, key=np.ptp, default=(0, 0))
-        if end - start < max(_LEAST_GAP, len(shares) // 5):
+        if end - start < max(_LEAST_GAP, len(shares) // 6):
             return None
         low = self.values < edges[(start + end) // 2]
         first, second = (Outcomes(self.species, self.values[part], self.probabilities[part]) for part in (low, ~low))

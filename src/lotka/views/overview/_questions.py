@@ -8,7 +8,7 @@ import numpy as np
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
 from lotka.model._model import Model
-from lotka.model._roles import infected_species, mortal_groups
+from lotka.model._roles import can_be_restocked, infected_species, mortal_groups
 from lotka.simulation._field import Field
 from lotka.simulation._span import explodes
 
@@ -24,7 +24,7 @@ class Questions:
         infected: Those that carry an infection, if there is one.
         when: The condition of extinction, if there can be any.
         loss: That condition in words, such as "the infection dies out".
-        stop: The condition again if runs must end there, because a survivor would multiply without bound.
+        stop: The losses at which runs must end, because a survivor would multiply without bound.
     """
 
     species: tuple[str, ...]
@@ -49,14 +49,19 @@ def questions_for(
     groups = mortal_groups(model, infected)
     if len(groups) > _MOST_GROUPS:  # patches rather than species
         groups = [[name for group in groups for name in group]]
-    usual = " || ".join(f"{' + '.join(group)} == 0" for group in groups) or None
-    released = len(groups) > 1 and not explodes(model, until)
-    released = released and any(explodes(model.with_values(dict.fromkeys(group, 0)), until) for group in groups)
+    releasing = []
+    if len(groups) > 1 and not explodes(model, until):
+        releasing = [group for group in groups if explodes(model.with_values(dict.fromkeys(group, 0)), until)]
     if when is not None:
         model._condition(when, "the condition")
-    loss = f"{when} comes true" if when else _in_words(groups, bool(infected), len(model._counted))
+    first = " for the first time" * any(can_be_restocked(model, group) for group in groups)
+    loss = f"{when} comes true" if when else _in_words(groups, bool(infected), len(model._counted)) + first
     shown = tuple(dict.fromkeys(species or model._counted[:_MOST_SHOWN]))
-    return Questions(shown, infected, when or usual, loss, usual if released else None)
+    return Questions(shown, infected, when or _any_gone(groups), loss, _any_gone(releasing))
+
+
+def _any_gone(groups: list[list[str]]) -> str | None:
+    return " || ".join(f"{' + '.join(group)} == 0" for group in groups) or None
 
 
 def fills_a_plane(model: Model, questions: Questions) -> bool:

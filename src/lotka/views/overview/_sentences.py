@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from lotka._wording import counted, number, percent
+from lotka.branching._outbreak import Outbreak
+from lotka.markov._beyond import changes_with_time
 from lotka.simulation._curve import Curve
 from lotka.simulation._runs import Runs
 from lotka.views.overview._outcomes import Outcomes
@@ -21,7 +23,7 @@ def leading_species(questions: Questions) -> str:
 
 def about_the_curve(curve: Curve, key: str) -> str:
     (time, peak), start, end = curve.peak(key), curve.model._initial[key], curve.final[key]
-    if np.ptp(curve[key]) <= 1e-6 * abs(peak):
+    if peak - curve[key].min() <= 1e-6 * abs(peak):
         return f"On the curve, {key} stays at {number(start, 4)}."
     if peak > 1.02 * max(start, end):
         return f"On the curve, {key} peaks at {number(peak, 4)} at time {number(time, 3)}."
@@ -37,9 +39,9 @@ def about_the_runs(runs: Runs, curve: Curve | None, key: str) -> str:
         f"The runs differ most at time {number(runs.time[widest], 3)}, when nine in ten have {key} between "
         f"{number(low)} and {number(high)}."
     )
-    parts = [spread if sd.any() else f"In all runs, {key} does the same."]
+    parts = [spread if sd.any() else f"At the times shown, all runs have the same {key}."]
     if runs.stopped:
-        parts.append(f"{percent(runs.stopped)} of them end early, at {runs.stop}, and keep their last counts.")
+        parts.append(about_stopping(runs).strip())
     if curve is None:
         return " ".join(parts)
     line = np.interp(runs.time, curve.time, curve[key])
@@ -54,6 +56,12 @@ def about_the_runs(runs: Runs, curve: Curve | None, key: str) -> str:
     elif runs.runs >= 20:
         parts.append("Their mean shows no clear difference from the curve.")
     return " ".join([about_the_curve(curve, key), *parts])
+
+
+def about_stopping(runs: Runs) -> str:
+    """A sentence with a leading space, or nothing."""
+    early = f" {percent(runs.stopped)} of the runs end early, at {runs.stop}, and keep their last counts."
+    return early * bool(runs.stopped)
 
 
 def about_outcomes(outcomes: Outcomes, moment: str) -> str:
@@ -74,11 +82,18 @@ def about_outcomes(outcomes: Outcomes, moment: str) -> str:
     )
 
 
-def about_r0(r0: float, probability: float) -> str:
-    if math.isinf(r0):
+def about_r0(start: Outbreak) -> str:
+    model = start.model
+    if math.isinf(start.r0):
         return "R0 is infinite, because a case stays infectious for ever."
-    cases = f"R0 is {number(r0, 4)}: that many are infected by one case while the infection is rare."
-    if r0 <= 1:
-        return f"{cases} So there can be no major outbreak."
-    chance = percent(min(probability, 1 - 1e-9))  # it rounds to 1 from a few dozen cases on
-    return f"{cases} From the first cases, a major outbreak has a chance of {chance} in a large population."
+    changing = changes_with_time(model)
+    r0 = (
+        f"R0 is {number(start.r0, 4)}: each step of transmission multiplies the cases by that, while they are few "
+        "and all else is as at the start."
+    )
+    unchanged = " Changes with time are left out of this." * changing
+    if start.r0 <= 1:
+        return f"{r0} So there {'would' if changing else 'can'} be no major outbreak.{unchanged}"
+    cases = "From the first cases" if any(round(model._initial[key]) for key in start.infected) else "If one case came"
+    chance = percent(min(start.probability, 1 - 1e-9))  # it rounds to 1 from a few dozen cases on
+    return f"{r0} {cases}, the chance of a major outbreak is {chance} in a large population.{unchanged}"

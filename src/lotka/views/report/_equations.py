@@ -1,5 +1,6 @@
 """The section that states the model: its reactions, its ODE in MathML, and its values."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -49,6 +50,7 @@ def _arrowed(equation: str) -> str:
 
 
 def _clipped(text: str) -> str:
+    text = text.replace(number_text(math.pi), "pi")
     return text if len(text) <= 300 else text[:299] + "…"
 
 
@@ -82,6 +84,8 @@ def _bracketed(inner: Markup) -> Markup:
 
 def _math(formula: Formula, symbols: dict[str, str]) -> Markup:
     op, args = formula.op, formula.args
+    if op == "number" and formula.value == math.pi:
+        return Markup("<mi>π</mi>")
     if op == "number":
         return Markup("<mn>{}</mn>").format(number_text(formula.value).replace("-", "−"))
     if op == "name":

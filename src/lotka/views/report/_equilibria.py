@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lotka._wording import counted, listing, number
+from lotka._wording import counted, listing, number, option
 from lotka.branching._outbreak import outbreak
 from lotka.markov._evolution import varies_with_time
 from lotka.model._model import Model
+from lotka.model._roles import sounds_infected
 from lotka.simulation._equilibria import MAX_SPECIES, Equilibria, equilibria
 from lotka.simulation._field import Field
 from lotka.views.overview._questions import Questions
@@ -25,12 +26,17 @@ def equilibria_section(model: Model, questions: Questions) -> Section:
     elif questions.infected:
         with section.attempt("R0"):
             start = outbreak(model, infected=questions.infected)
-            section.finding = about_r0(start.r0, start.probability)
+            section.finding = about_r0(start)
             section.facts |= {"r0": start.r0, "major_outbreak": start.probability, "infected": start.infected}
             section.say(
                 f"{section.finding} This is from the next-generation matrix and a branching process, with "
-                f"{listing(start.infected)} as the infected and the other species at their start values."
+                f"{listing(start.infected)} as the infected."
             )
+    elif any(map(sounds_infected, model._counted)):
+        section.heading = section.heading or "R0"
+        section.say(
+            f"No species is taken as infected, so there is no R0. To get one, name them with {option('infected')}."
+        )
     return section
 
 

@@ -43,11 +43,11 @@ def extinction_section(runs: Runs, questions: Questions) -> Section:
         section.say(
             f"Extinction here means {questions.when}.",
             table(["", "value", "error", "method"], [row for row in rows if row]),
-            *dict.fromkeys(each._how for each in (overall, timing)),
+            *{each.method: each._how for each in (overall, timing)}.values(),
         )
         if shares[-1] > 0:
             method = timing._how + " The time axis is logarithmic." * _is_long(times)
-            sentence = _about_the_timing(times, shares, overall, questions.loss)
+            sentence = _about_the_timing(times, shares, timing if timing._sample else overall, questions.loss)
             section.blocks.append(picture(lambda ax: _draw(ax, times, shares, overall), sentence, method))
         keys = ("when", "method", "probability", "mean_time", "log10_mean_time", "error_bound", "error_is_estimate")
         section.facts["extinction"] = {key: getattr(overall, key) for key in keys} | {
@@ -91,7 +91,8 @@ def _simulated(runs: Runs, when: str, reason: str) -> Extinction:
 def _law(timing: Extinction, until: float) -> tuple[Reals, Reals]:
     end = until
     if timing.probability > 0 and math.isfinite(timing.mean_time):
-        end = max(float(timing.quantile(0.99)), until)
+        late = float(timing.quantile(0.99))
+        end = max(late, min(until, 3 * late)) or until
     elif math.isfinite(timing._known_until):
         end = timing._known_until
     end = min(end, timing._known_until, 1e300)
@@ -141,11 +142,10 @@ def _about_the_span(timing: Extinction, by_then: float, until: float) -> str:
     return f"It has happened by time {number(until)} in {percent(by_then)} of the simulated runs."
 
 
-def _about_the_timing(times: Reals, shares: Reals, overall: Extinction, loss: str) -> str:
-    whole = overall.probability
-    if not shares[-1] >= 0.9 * whole:
+def _about_the_timing(times: Reals, shares: Reals, result: Extinction, loss: str) -> str:
+    if not (result.probability > 0 and shares[-1] >= 0.9 * result.probability):
         return f"By time {number(times[-1], 3)}, the chance that {loss} has risen to {percent(shares[-1])}."
-    early, median, late = (number(float(f"{np.interp(q * whole, shares, times):.2g}")) for q in (0.1, 0.5, 0.9))
+    early, median, late = (number(float(f"{time:.2g}")) for time in result.quantile([0.1, 0.5, 0.9]))
     return (
         f"Of the runs in which {loss}, a tenth get there by about time {early}, half by {median}, and nine tenths "
         f"by {late}."

@@ -12,7 +12,7 @@ from lotka._errors import LotkaError
 from lotka._wording import error_figure, number, percent, with_error
 from lotka.markov._beyond import changes_with_time
 from lotka.markov._distribution import distribution
-from lotka.markov._evolution import obstacle
+from lotka.markov._evolution import obstacle, varies_with_time
 from lotka.markov._law import Distribution
 from lotka.model._roles import comes_to_rest
 from lotka.simulation._runs import Runs
@@ -20,7 +20,7 @@ from lotka.simulation._simulate import simulate
 from lotka.views._style import COLOURS, INK, finish
 from lotka.views.overview._outcomes import Outcomes, telling_moment, telling_species
 from lotka.views.overview._questions import Questions
-from lotka.views.overview._sentences import about_outcomes, runs_label
+from lotka.views.overview._sentences import about_outcomes, about_stopping, runs_label
 from lotka.views.report import _limits
 from lotka.views.report._blocks import Section
 from lotka.views.report._pictures import picture
@@ -44,7 +44,8 @@ def outcomes_section(runs: Runs, questions: Questions, is_whole_story: bool) -> 
         for key in shown:
             sampled = Outcomes.among(key, counts[key])
             exact = Outcomes(key, *law.marginal(key)) if law else None
-            sentence, method = about_outcomes(exact or sampled, moment), _method(runs, counts[key], law, reason)
+            sentence = about_outcomes(exact or sampled, moment)
+            method = _method(runs, counts[key], law, reason) + about_stopping(runs)
             section.blocks.append(picture(partial(_draw, sampled, exact, moment), sentence, method))
             section.finding = section.finding or sentence
         section.facts["outcomes"] = {
@@ -59,11 +60,9 @@ def outcomes_section(runs: Runs, questions: Questions, is_whole_story: bool) -> 
 
 def _at_rest(runs: Runs, questions: Questions) -> dict[str, Any] | None:
     model = runs.model
-    if changes_with_time(model) or runs.stop or not comes_to_rest(model):
+    if varies_with_time(model) or runs.stop or not comes_to_rest(model):
         return None
-    later = (
-        simulate(model, times=[100 * runs.until], runs=runs.runs, seed=runs.seed) if runs.method == "exact" else runs
-    )
+    later = simulate(model, times=[100 * runs.until], runs=runs.runs, seed=runs.seed, method=runs.method)
     counts = {key: later.final[key] for key in questions.species}
     return counts if not later.censored and any(np.ptp(each) for each in counts.values()) else None
 
@@ -72,6 +71,8 @@ def _exact_law(runs: Runs, time: float) -> tuple[Distribution | None, str]:
     model, too_costly = runs.model, "the exact law needs more states or steps than a report allows"
     if reason := obstacle(model, None) or too_costly * (runs.method == "leap"):
         return None, reason
+    if math.isinf(time) and changes_with_time(model):
+        return None, "the model has events"
     options: dict[str, Any] = {"stop": runs.stop, "tolerance": _limits.tolerance(model)}
     try:
         if math.isinf(time):

@@ -74,7 +74,7 @@ function drawPlot(svg, chart) {
   const across = marks.flatMap((mark) => mark.x);
   const digits = Math.round(Math.abs(across.at(-1))).toLocaleString("en").length;
   const x = scale(chart.x, across, Math.max(2, (width - left) / (45 + 5 * digits)));
-  const [right, top, bottom] = [width - 16, 8, height - 38];
+  const [right, top, bottom] = [width - Math.max(12, 4 * x.label(x.ticks.at(-1) ?? 0).length), 8, height - 38];
   const X = (value) => (left + ((right - left) * (value - x.low)) / (x.high - x.low)).toFixed(1);
   const Y = (value) => (bottom - ((bottom - top) * (value - y.low)) / (y.high - y.low)).toFixed(1);
   const text = (label, at) => add(svg, "text", { fill: INK, "text-anchor": "middle", ...at }, label);

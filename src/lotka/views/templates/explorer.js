@@ -11,6 +11,7 @@ const STOPPED = "lotka explore has stopped. Start it again, and this page will g
 let seed, until, ownSpan; // `until` is null while the server is to choose; `ownSpan` once the user has
 let values = new Map(); // moved, but not yet in the text
 let typed = true; // whether the text is new to the sliders
+let edition = 0; // counts the times that the text was typed in or reset
 let busy = false;
 let wanted = false;
 let timer;
@@ -36,6 +37,7 @@ async function redraw() {
   while (wanted) {
     wanted = false;
     const request = { text: $("text").value, values: Object.fromEntries(values), until, size: SIZES[$("size").value], seed };
+    const asked = edition;
     let answer;
     try {
       const response = await post("/_draw", request);
@@ -43,7 +45,7 @@ async function redraw() {
     } catch {
       answer = { error: STOPPED };
     }
-    if (request.text === $("text").value) show(request, answer);
+    if (asked === edition) show(request, answer);
   }
   busy = false;
   $("charts").ariaBusy = "false";
@@ -67,13 +69,12 @@ function show(request, answer) {
     if (otherSpecies && !ownSpan && until !== null) [until, wanted] = [null, true];
     typed = false;
   }
+  if (answer.span && until === request.until) {
+    until = answer.span.value;
+    if (request.until === null) $("span").replaceChildren();
+    placeSliders($("span"), [{ ...answer.span, name: "Time span", min: answer.span.step }], setSpan, new Map());
+  }
   if (answer.charts) {
-    if (until === request.until) {
-      until = answer.span.value;
-      const span = { ...answer.span, name: "Time span", min: answer.span.step };
-      if (request.until === null) $("span").replaceChildren();
-      placeSliders($("span"), [span], setSpan, new Map());
-    }
     shown = { request: { ...request, until: answer.span.value }, charts: answer.charts };
     drawCharts($("charts"), answer.charts);
     const note = (textContent) => Object.assign(document.createElement("p"), { className: "note", textContent });
@@ -87,6 +88,7 @@ function setValue(name, value) {
 }
 
 function setSpan(_, value) {
+  if (!(value > 0)) return; // on the way to 0.5, perhaps
   [until, ownSpan] = [value, true];
   redraw();
 }
@@ -106,7 +108,9 @@ function placeSliders(holder, sliders, onChange, pending) {
       Object.assign(range, { min: slider.min, max: slider.max, step: slider.step });
     }
     range.value = slider.value;
-    if (document.activeElement !== box) box.value = Number(slider.value.toPrecision(12));
+    const tidy = Number(slider.value.toPrecision(12));
+    box.dataset.inUse = Math.abs(tidy) >= 1e7 ? tidy.toExponential() : tidy;
+    if (document.activeElement !== box) box.value = box.dataset.inUse;
   });
   return areNew;
 }
@@ -121,6 +125,7 @@ function newSlider(name, onChange) {
     onChange(name, range.valueAsNumber);
   });
   box.addEventListener("input", () => Number.isFinite(box.valueAsNumber) && onChange(name, box.valueAsNumber));
+  box.addEventListener("blur", () => busy || (box.value = box.dataset.inUse));
   return row;
 }
 
@@ -143,7 +148,7 @@ function showSize() {
 
 function reset() {
   [seed, until, ownSpan] = [given.seed, Number(given.until) || null, Boolean(given.until)];
-  [values, typed] = [new Map(), true];
+  [values, typed, edition] = [new Map(), true, edition + 1];
   $("text").value = $("text").defaultValue;
   $("size").value = 0;
   showSize();
@@ -151,7 +156,7 @@ function reset() {
 }
 
 $("text").addEventListener("input", () => {
-  [values, typed] = [new Map(), true];
+  [values, typed, edition] = [new Map(), true, edition + 1];
   $("charts").ariaBusy = "true";
   clearTimeout(timer);
   timer = setTimeout(redraw, PAUSE_IN_TYPING);
