@@ -94,6 +94,8 @@ def test_outcomes_fall_into_groups_only_across_a_gap():
     assert (low.probabilities.sum(), high.probabilities.sum()) == pytest.approx((0.3, 0.7))
     for sample in (rng.poisson(50, 1000), rng.geometric(0.02, 1000), rng.integers(0, 3, 1000)):
         assert Outcomes.among("X", sample).groups() is None
+    for runs in [20, 50, 100, 500] * 50:
+        assert Outcomes.among("X", rng.poisson(10_000, runs)).groups() is None
 
 
 def test_the_page_in_a_browser(cli, tab):

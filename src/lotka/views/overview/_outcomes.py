@@ -14,21 +14,22 @@ from lotka.simulation._times import Reals
 from lotka.views.overview._questions import Questions
 
 _TAIL = 0.001
-_LEAST_GROUP, _LEAST_GAP = 0.01, 3
+_LEAST_GROUP, _LEAST_RUNS, _LEAST_GAP = 0.01, 10, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """`values` are whole and in order, each with its probability."""
+    """`values` are whole and in order, each with its probability. An exact law rests on infinitely many `runs`."""
 
     species: str
     values: Reals
     probabilities: Reals
+    runs: float = math.inf
 
     @staticmethod
     def among(species: str, counts: Any) -> Outcomes:
         values, repeats = np.unique(counts, return_counts=True)
-        return Outcomes(species, values, repeats / len(counts))
+        return Outcomes(species, values, repeats / len(counts), len(counts))
 
     @cached_property
     def mean(self) -> float:
@@ -45,7 +46,7 @@ class Outcomes:
     def edges(self, bins: int) -> Reals:
         """Bins of one whole width, over all but the far tails. Zero has a bin of its own only if the width is 1."""
         low, high = self.quantile(_TAIL), self.quantile(1 - _TAIL)
-        width = math.ceil((high - low + 1) / bins)
+        width = math.ceil((high - low + 1) / min(bins, 5 + self.runs / 4))
         first = low + (low == 0 and width > 1)
         return np.asarray(first - 0.5 + width * np.arange(math.ceil((high - first + 1) / width) + 1))
 
@@ -59,7 +60,8 @@ class Outcomes:
         shares = self.binned(edges)
         lower_peak = np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
         below = np.cumsum(shares)
-        empty = (shares < lower_peak / 10) & (below > _LEAST_GROUP) & (below < 1 - _LEAST_GROUP)
+        least = max(_LEAST_GROUP, _LEAST_RUNS / self.runs)
+        empty = (shares < lower_peak / 10) & (below > least) & (below < 1 - least)
         bounds = np.flatnonzero(np.diff(np.concatenate([[0], empty, [0]]))).reshape(-1, 2)
         start, end = max(bounds, key=np.ptp, default=(0, 0))
         if end - start < max(_LEAST_GAP, len(shares) // 6):
