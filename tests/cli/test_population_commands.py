@@ -56,3 +56,11 @@ def test_counts(cli):
     assert cli("growth", "n.csv", "--json", "-o", "g.csv", "--plot", "g.png").json["estimates"] == pytest.approx(
         lotka.growth.fit_growth(counts).estimates
     )
+
+
+def test_an_origin_is_a_number_where_the_times_are(cli):
+    with open("halves.csv", "w") as file:
+        file.write("time,X\n11,800\n12,400\n13,200\n")
+    words = ("fit", "pure_death", "halves.csv", "--estimate", "d,X", "--json", "--origin")
+    assert cli(*words, "10").json["estimates"]["X"] == pytest.approx(1600, rel=1e-4)
+    assert "are numbers" in cli(*words, "2020-01-01", status=2).err

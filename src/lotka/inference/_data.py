@@ -56,7 +56,13 @@ class Data:
     def _moment(self, given: Any) -> float:
         """A time as the user gives it: a date, if the table has dates."""
         if not self.dated:
-            return finite(given, "origin")
+            try:
+                moment = float(given) if isinstance(given, str) else given
+            except ValueError:
+                raise InputError(
+                    f"The times in {self.name} are numbers, so {option('origin')} must be one too, not {given!r}."
+                ) from None
+            return finite(moment, "origin")
         return given_day(given, option("origin")) + share_of_day(str(given)) * bool((self.time % 1).any())
 
 
