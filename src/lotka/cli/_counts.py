@@ -83,7 +83,7 @@ def viability(
             lotka.plot(result, ax=figure.add_subplot(1, len(kinds), place), kind=kind, log=log)
 
     out.write_plot(draw)
-    out.write_report([result], result.seed if seed is None else None)
+    out.write_report([result])
 
 
 def growth(

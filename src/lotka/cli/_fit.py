@@ -94,4 +94,4 @@ def fit(
         result.model.save(save_model)
         note_written(save_model)
     out.write_plot(lambda figure: lotka.plot(ahead or result, ax=figure.add_subplot(), log=log))
-    out.write_report([result, ahead], ahead.seed if ahead and seed is None else None)
+    out.write_report([result, ahead])

@@ -1,7 +1,7 @@
 """What a report needs to know about the command that is running: its words, and its warnings so far."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -11,10 +11,10 @@ class Invocation:
     arguments: Sequence[str]
     warnings: list[str] = field(default_factory=list)
 
-    def repeated_with(self, options: Mapping[str, object]) -> str:
-        """The command line, with `options` added to pin what was left to chance."""
-        added = [word for key, value in options.items() for word in (f"--{key}", str(value))]
-        return shlex.join(["lotka", *self.arguments, *added])
+    def repeated_with(self, seed: int | None) -> str:
+        """The command line, with the seed added if that was left to chance."""
+        drawn = seed is not None and not any(word.partition("=")[0] == "--seed" for word in self.arguments)
+        return shlex.join(["lotka", *self.arguments, *(["--seed", str(seed)] if drawn else [])])
 
 
 CURRENT: ContextVar[Invocation] = ContextVar("invocation")

@@ -70,7 +70,6 @@ def matrix(
     model = years.mean if len(sources) > 1 else years.models[0]
     fields: dict[str, Any] = {key: getattr(model, key) for key in _KEYS} | {"assumptions": assumptions}
     parts: list[Any] = [model]
-    has_seed = seed is not None
     tabled: Any = model
     if len(sources) > 1:
         growth = years.growth(seed=seed)
@@ -100,4 +99,4 @@ def matrix(
     out.write_table(tabled.to_frame)
     drawn = model if kind else years if tabled is model and len(sources) > 1 else tabled
     out.write_plot(lambda figure: lotka.plot(drawn, ax=figure.add_subplot(), kind=kind, log=log))
-    out.write_report(parts, None if has_seed else fields.get("seed"))
+    out.write_report(parts)

@@ -60,17 +60,17 @@ class Output:
             save_figure(figure, self.plot_path)
             note_written(self.plot_path)
 
-    def write_report(self, results: Sequence[object], drawn_seed: int | None = None) -> None:
-        """A page on some results, with the warnings so far. `drawn_seed` is one that the user did not give."""
+    def write_report(self, results: Sequence[object]) -> None:
+        """A page on some results, with the warnings so far."""
         if self.report_path is not None:
             from lotka.views.report._results import report_on_results
 
             page = report_on_results([each for each in results if each is not None], CURRENT.get().warnings)
-            self.write_page(page, {} if drawn_seed is None else {"seed": drawn_seed})
+            self.write_page(page)
 
-    def write_page(self, page: Report, pinned: Mapping[str, object]) -> None:
+    def write_page(self, page: Report) -> None:
         assert self.report_path is not None
-        replace(page, _command=CURRENT.get().repeated_with(pinned)).save(self.report_path)
+        replace(page, _command=CURRENT.get().repeated_with(page.seed)).save(self.report_path)
         note_written(self.report_path)
 
     def show(self, summary: object, fields: Callable[[], Mapping[str, Any]]) -> None:

@@ -81,6 +81,6 @@ def report(
         "seed": page.seed,
     }
     fields |= {**page._facts, "findings": page.findings, "problems": page.problems}
-    out.write_page(page, given(seed=page.seed if seed is None else None))
+    out.write_page(page)
     out.show(page, lambda: fields)
     out.write_plot(lambda figure: draw_runs(figure.add_subplot(), made.runs, made.curve, made.questions, made.seen))

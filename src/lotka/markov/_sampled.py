@@ -43,9 +43,6 @@ def sample(
         method = "leap" if leaps else "exact"
         return simulate(model, times=[until], runs=count, seed=seed, stop=when, method=method, max_events=int(limit))
 
-    def cost(pilot: Runs) -> float:
-        return float((pilot._record.end("steps") + pilot._record.end("idle_steps")).mean()) + 1
-
     until = by or 1 / (turnover(model) or 1.0)
     pilot = attempt(until, _PILOT_RUNS, 1e8)
     seed = pilot.seed
@@ -56,9 +53,9 @@ def sample(
             if "budget" not in str(error) and "largest count" not in str(error):
                 raise
             break
-        if cost(longer) * (runs or 4 * _LEAST_RUNS) > budget:
+        if longer._cost * (runs or 4 * _LEAST_RUNS) > budget:
             break
         pilot, until = longer, 2 * until
-    count = runs or int(min(max(budget / cost(pilot), _LEAST_RUNS), DEFAULT_RUNS))
+    count = runs or int(min(max(budget / pilot._cost, _LEAST_RUNS), DEFAULT_RUNS))
     # If the pilot's runs all ended, leave room for the rare longer ones among many more.
     return Sample(attempt(until if pilot.censored else 8 * until, count, 1e9))

@@ -35,8 +35,7 @@ def affordable_runs(
         options = {"until": until, "points": POINTS, "stop": stop, "seed": seed, "method": method, "progress": progress}
         longest = int(room * steps / _LEAST_RUNS) + 2 * POINTS
         try:
-            pilot = simulate(model, runs=_PILOT_RUNS, max_events=longest, threads=1, **options)
-            cost = float((pilot._record.end("steps") + pilot._record.end("idle_steps")).mean()) + 1
+            cost = simulate(model, runs=_PILOT_RUNS, max_events=longest, threads=1, **options)._cost
             count = most if steps / cost >= most else _round_down(max(steps / cost, _LEAST_RUNS))
             return _within(model, min(count, most), int(room * steps) + longest, options)
         except BudgetError:

@@ -158,6 +158,11 @@ class Runs(Summarised):
         """The number of reactions in each run."""
         return self._kept.end("events").astype(np.int64)
 
+    @property
+    def _cost(self) -> float:
+        """The kernel's steps in a kept run, on average, and one for starting it."""
+        return float((self._record.end("steps") + self._record.end("idle_steps")).mean()) + 1
+
     def quantile(self, q: ArrayLike) -> Mapping[str, NDArray[Any]]:
         """For each species and time, the least value that a share `q` of the runs do not exceed."""
         return {s: np.quantile(self[s], shares(q), axis=0, method="inverted_cdf") for s in self.model.species}

@@ -81,7 +81,7 @@ def _rough_curve(model: Model, until: float, growth: float) -> Integration:
 def _of_curve(model: Model, horizon: float) -> float | None:
     """None if the curve stands still, or cannot be followed at all."""
     reached, shrunk = None, False
-    for _ in range(_ATTEMPTS if model._counted else 0):
+    for _ in range(_ATTEMPTS):
         try:
             curve = _rough_curve(model, horizon, _UNBOUNDED)
         except StalledError:
@@ -102,7 +102,7 @@ def _of_curve(model: Model, horizon: float) -> float | None:
             return span
         horizon = 4 * (span or horizon)  # look further, or closer at what happened within the first few points
     try:
-        grown = _rough_curve(model, horizon, _GROWTH).stop_time if model._counted else math.nan
+        grown = _rough_curve(model, horizon, _GROWTH).stop_time
     except LotkaError:
         return reached
     return 0.8 * grown if grown > 0 else reached

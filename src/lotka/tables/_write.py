@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lotka._errors import InputError
 from lotka._files import check_destination, replacing
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 TABLE_SUFFIXES = (".csv", ".xlsx", ".parquet")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_CSV: dict[str, Any] = {"index": False, "lineterminator": "\n"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -29,11 +30,11 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         elif suffix == ".xlsx":
             _write_sheet(table, scratch)
         else:
-            _inert_table(table).to_csv(scratch, index=False, lineterminator="\n")
+            _inert_table(table).to_csv(scratch, **_CSV)
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    return _inert_table(table).to_csv(index=False, lineterminator="\n")
+    return str(_inert_table(table).to_csv(**_CSV))
 
 
 def _write_sheet(table: pd.DataFrame, path: Path) -> None:

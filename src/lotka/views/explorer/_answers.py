@@ -1,12 +1,10 @@
 """The answer to each kind of request. None of it knows HTTP."""
 
-from dataclasses import replace
 from typing import Any
 
 from lotka._errors import LotkaError
 from lotka._wording import without_options
 from lotka.model._scaling import enlarged
-from lotka.simulation._span import natural_span
 from lotka.tables._write import csv_text
 from lotka.views.explorer._charts import charts
 from lotka.views.explorer._choices import Choices
@@ -23,9 +21,8 @@ def drawing(asked: Any, name: str) -> dict[str, Any]:
         try:
             choices = Choices.of(asked, name)
             answer |= {"text": choices.text, "sliders": sliders(choices.model)}
-            until = choices.until or natural_span(choices.model)
-            answer["span"] = slider(until)
-            scene = scene_for(replace(choices, until=until))
+            answer["span"] = slider(choices.span)
+            scene = scene_for(choices)
             answer["charts"] = charts(scene)
             notes += scene.notes
         except LotkaError as error:

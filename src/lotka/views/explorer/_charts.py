@@ -42,7 +42,7 @@ def _over_time(scene: Scene) -> Chart:
         if curve is not None:
             lines.append(_mark("line", darker(colour), _CURVE, x=curve.time, y=curve[key]))
     keys = [
-        _mark("line", GREY, _PATH, f"{min(_PATHS, runs.runs)} of the runs"),
+        _mark("line", GREY, _PATH, f"{_PATHS} of the runs"),
         _mark("band", GREY, _BAND, "middle 90%"),
     ]
     keys += [_mark("line", GREY, _MEAN, "mean")] + [_mark("line", INK, _CURVE, "ODE")] * (curve is not None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from lotka._checks import checked_seed, finite, positive, whole
@@ -11,6 +12,7 @@ from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model
 from lotka.model._rewrite import rewritten
 from lotka.model._syntax import clean
+from lotka.simulation._span import natural_span
 
 LONGEST_TEXT = 20_000
 SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -26,6 +28,10 @@ class Choices:
     until: float | None
     size: int
     seed: int
+
+    @cached_property
+    def span(self) -> float:
+        return self.until or natural_span(self.model)
 
     @staticmethod
     def of(asked: Any, name: str) -> Choices:

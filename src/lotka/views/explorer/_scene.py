@@ -16,7 +16,6 @@ from lotka.simulation._affordable import POINTS, affordable_runs
 from lotka.simulation._curve import Curve
 from lotka.simulation._ode import solve_ode
 from lotka.simulation._runs import Runs
-from lotka.simulation._span import natural_span
 from lotka.views.explorer._choices import Choices
 from lotka.views.overview._attempt import attempt
 from lotka.views.overview._questions import Questions, questions_for
@@ -62,7 +61,7 @@ def scene_for(choices: Choices) -> Scene:
         if time.monotonic() > deadline:
             raise SimulationError(f"These runs take over {_SECONDS:g} s. Choose a shorter span or smaller counts.")
 
-    until = choices.until or natural_span(choices.model)
+    until = choices.span
     questions, model = _questions(choices.model, until), enlarged(choices.model, choices.size)
     notes = []
     if rounded := {key: round(model._initial[key]) for key in model._counted if model._initial[key] % 1}:

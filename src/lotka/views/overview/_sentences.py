@@ -47,13 +47,13 @@ def about_the_runs(runs: Runs, curve: Curve | None, key: str) -> str:
     line = np.interp(runs.time, curve.time, curve[key])
     # Among 200 times, four standard errors are rarely passed by chance. A rare event adds to no run's spread.
     excess = np.abs(mean - line) - 4 * sd / math.sqrt(runs.runs) - 0.01 * np.abs(line).max() - 3 / runs.runs
-    if excess.max() > 0 and runs.runs >= 20:
+    if excess.max() > 0:
         k = int(excess.argmax())
         parts.append(
             f"Their mean is not the curve: at time {number(runs.time[k], 3)} it is {number(mean[k], 3)}, "
             f"against {number(line[k], 3)}."
         )
-    elif runs.runs >= 20:
+    else:
         parts.append("Their mean shows no clear difference from the curve.")
     return " ".join([about_the_curve(curve, key), *parts])
 

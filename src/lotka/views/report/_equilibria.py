@@ -11,7 +11,7 @@ from lotka.simulation._equilibria import MAX_SPECIES, Equilibria, equilibria
 from lotka.simulation._field import Field
 from lotka.views.overview._questions import Questions
 from lotka.views.overview._sentences import about_r0
-from lotka.views.report._blocks import Lines, Note, Section
+from lotka.views.report._blocks import Lines, Section
 from lotka.views.report._pictures import add_figure
 
 
@@ -22,7 +22,7 @@ def equilibria_section(model: Model, questions: Questions) -> Section:
         with section.attempt("the equilibria"):
             _add_equilibria(section, equilibria(model))
     if len(questions.infected) > MAX_SPECIES:
-        section.blocks.append(Note(f"Left out: R0. A report finds it for up to {MAX_SPECIES} infected species."))
+        section.note(f"Left out: R0. A report finds it for up to {MAX_SPECIES} infected species.")
     elif questions.infected:
         with section.attempt("R0"):
             start = outbreak(model, infected=questions.infected)

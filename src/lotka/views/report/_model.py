@@ -22,7 +22,7 @@ from lotka.simulation._span import natural_span
 from lotka.simulation._times import round_up
 from lotka.views.overview._questions import Questions, questions_for
 from lotka.views.report import _limits
-from lotka.views.report._blocks import Note, Section
+from lotka.views.report._blocks import Section
 from lotka.views.report._equations import add_model
 from lotka.views.report._equilibria import equilibria_section
 from lotka.views.report._extinction import extinction_section
@@ -82,9 +82,7 @@ def report_on_model(
     if failure is not None and curve is None:
         raise failure
     if made is not None and made.runs < (runs or 0):
-        section.blocks.append(
-            Note(f"The work allowed in a report buys {made.runs:,} runs of this model, not {runs:,}.")
-        )
+        section.note(f"The work allowed in a report buys {made.runs:,} runs of this model, not {runs:,}.")
     with section.attempt("the figures"):
         fill_runs(section, made, curve, questions, seen)
     section.facts = {"until": span, "runs": made and made.runs, "method": made.method if made else "ode"}
@@ -93,7 +91,7 @@ def report_on_model(
     if made is not None:
         sections += [outcomes_section(made, questions, span >= 0.8 * natural), extinction_section(made, questions)]
     else:
-        section.blocks.append(Note("Left out: the outcomes and extinction, which need random runs."))
+        section.note("Left out: the outcomes and extinction, which need random runs.")
     asked = given(until=span, runs=runs, seed=seed, species=species, infected=infected, when=when, **reading)
     words = [f"{key}={value!r}" for key, value in asked.items()]
     words += [f"data={os.fspath(data)!r}" if isinstance(data, str | os.PathLike) else "data=..."] * (data is not None)
