@@ -27,6 +27,7 @@ nav:
       - branching.md
   - Data:
       - epidemics.md
+      - nowcast.md
       - growth.md
       - demography.md
       - recapture.md

@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -43,6 +44,12 @@ def tab(browser):
     yield page
     page.close()
     assert not errors
+
+
+@pytest.fixture
+def record(record_property):
+    """Keeps a figure that the manual quotes, for `--junitxml`. As text, since xdist cannot send NumPy's numbers."""
+    return lambda name, value: record_property(name, str(np.round(value, 3).tolist()))
 
 
 @pytest.fixture(autouse=True)

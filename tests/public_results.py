@@ -25,6 +25,7 @@ HISTORIES = pd.DataFrame(
 PLACES = pd.DataFrame(
     {"date": [*pd.date_range("2020-03-01", periods=20)] * 2, "region": ["a"] * 20 + ["b"] * 20, "cases": CASES * 2}
 )
+TRIANGLE = pd.DataFrame({"day": range(20), "d0": CASES, "d1": [*CASES[:-1], None], "d2": [*CASES[:-2], None, None]})
 BEETLES = [[0, 1, 3], [0.5, 0, 0], [0, 0.4, 0]]
 
 
@@ -105,6 +106,8 @@ EXAMPLES = {
     "Cases": (lambda: epidemics.read_cases(CASES), []),
     "Forecast": (lambda: epidemics.forecast(CASES, days=3), []),
     "HiddenInfections": (lambda: epidemics.hidden_infections(CASES), []),
+    "Nowcast": (lambda: epidemics.nowcast(TRIANGLE), []),
+    "Backtest": (lambda: epidemics.nowcast(TRIANGLE, backtest=2).backtest, []),
     "Reproduction": (lambda: epidemics.rt(CASES, si_mean=4, si_sd=2), []),
     "ReproductionByPlace": (lambda: epidemics.rt(PLACES, by="region", si_mean=4, si_sd=2), []),
     "Attractor": (lambda: ricker().attractor(0.3), []),

@@ -19,6 +19,7 @@ FILES = {
     "matrix.csv": "0.5,0.5\n0.2,0.8\n",
     "counts.csv": "time,X\n" + "".join(f"{k},{10 + 3 * k + 5 * (k % 3)}\n" for k in range(20)),
     "children.csv": "n\n0\n0\n1\n3\n0\n2\n7\n0\n",
+    "triangle.csv": "day,d0,d1,d2\n" + "".join(f"{day},5,3,1\n" for day in range(20)),
 }
 COMMANDS = """
 report pure_death
@@ -28,6 +29,7 @@ equilibria logistic -o equilibria.xlsx
 distribution sir --at 5 -o law.parquet
 extinction birth_death --by 5
 chain matrix.csv
+nowcast triangle.csv --report nowcast.html
 rt counts.csv --si-mean 3 --si-sd 1 --report rt.html
 branching family_name
 offspring children.csv

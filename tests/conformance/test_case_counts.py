@@ -6,7 +6,7 @@ import lotka
 from lotka.epidemics import hidden_infections, read_cases, rt, serial_interval
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(negative counts|has no count|without a date|are not used|under way):lotka.LotkaWarning"
+    "ignore:.*(negative counts|has no count|without a date|are not used|under way|fall off from):lotka.LotkaWarning"
 )
 ECDC = "ecdc_2020-12-14_7col.csv"
 
@@ -25,7 +25,7 @@ def germany(folder):
 def test_epiestim(folder, kind):
     expected = pd.read_csv(folder / f"flu2009_expected_R_{kind}.csv")
     interval = {"si_mean": 2.6, "si_sd": 1.5} if kind == "parametric" else {"si": folder / "flu2009_si.csv"}
-    found = rt(folder / "flu2009_incidence.csv", **interval)
+    found = rt(folder / "flu2009_incidence.csv", interval="poisson", **interval)
     assert found.date.astype(str).tolist() == expected["date_end"].tolist()
     columns = ["Mean(R)", "Std(R)", "Quantile.0.025(R)", "Quantile.0.975(R)"]
     np.testing.assert_allclose(np.c_[found.r, found.sd, found.lower, found.upper], expected[columns], rtol=0, atol=1e-8)

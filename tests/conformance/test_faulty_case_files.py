@@ -86,3 +86,36 @@ def test_a_serial_interval_with_negative_days(cli, shared):
     message = cli("rt", folder / "units_row.csv", "--si", folder / "negative_si.csv", status=2).err
     assert "-2, -1" in message
     assert "generation time" in message
+
+
+def test_right_truncated(rt):
+    ran = rt("right_truncated --json")
+    assert "fall off from 2024-04-06" in ran.err
+    is_clear = [not (early or late) for early, late in zip(ran.json["early"], ran.json["incomplete"], strict=True)]
+    assert [r for r, clear in zip(ran.json["r"], is_clear, strict=True) if clear] == pytest.approx([1.2] * 20, rel=0.05)
+
+
+def test_onset_missing_lately(rt):
+    found = rt("onset_missing_lately --json").json
+    assert found["r"][found["date"].index("2024-03-31")] == pytest.approx(1.28, abs=0.02)
+    assert found["lower"][-1] < 1.28 < found["upper"][-1]
+
+
+def test_triangle(rt, cli, shared):
+    assert "1,731 cases" in rt("triangle").out
+    found = cli("nowcast", shared / "faults" / "cases" / "triangle.csv", "--json").json
+    assert found["median"][-3:] == pytest.approx([109 / 0.9, 76 / 0.6, 26 / 0.2], rel=0.06)
+
+
+def test_prior_after_end(rt):
+    assert rt("prior_after_end --json").json["r"][-18:] == [None] * 18
+
+
+def test_early_bias(rt):
+    ran = rt("early_bias --json")
+    assert "too high" in ran.err
+    assert ran.json["early"] == [r > 1.05 * 1.21 for r in ran.json["r"]]
+
+
+def test_two_gaps(rt):
+    assert rt("two_gaps --method renewal --json").json["r"][5:] == pytest.approx([1.10] * 35, abs=0.02)

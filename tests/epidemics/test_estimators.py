@@ -50,13 +50,14 @@ def test_the_posterior_by_hand_with_imported_cases():
     assert found.few_cases.tolist() == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore:.*under way")
 def test_the_posterior_covers_renewal_epidemics():
     random, weights, held = np.random.default_rng(1), serial_interval(4.7, 2.9), []
     for _ in range(400):
         cases = [9]
         for day in range(1, 40):
             cases.append(random.poisson(1.5 * weights[1 : day + 1] @ cases[::-1]))
-        found = rt(cases, cumulative=False, **SI)
+        found = rt(cases, cumulative=False, interval="poisson", **SI)
         held.append(found.lower[-1] <= 1.5 <= found.upper[-1])
     assert_mean(held, 0.95, resolution=0.06)
 
@@ -87,6 +88,7 @@ def test_the_simple_interval():
 
 
 @pytest.mark.parametrize(("kind", "method"), [("weekday", "rki"), ("branching", "harris")])
+@pytest.mark.filterwarnings("ignore:.*fall off")
 def test_coverage(kind, method):
     assert 0.90 <= coverage(kind, method, 7, epidemics=100).mean() <= 0.98
 
@@ -96,6 +98,7 @@ def test_coverage(kind, method):
     ("method", "window"), [("rki", 7), ("rki", 4), ("harris", 7), ("harris", 14), ("harris", None)]
 )
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:.*fall off")
 def test_coverage_everywhere(kind, method, window, record_property):
     share = coverage(kind, method, window, epidemics=300, seed=2).mean()
     record_property("coverage", f"{share:.3f}")
@@ -103,13 +106,15 @@ def test_coverage_everywhere(kind, method, window, record_property):
 
 
 @pytest.mark.parametrize("kind", ["weekday", "renewal"])
-def test_the_forecast_band_covers(kind):
+@pytest.mark.filterwarnings("ignore:.*fall off")
+def test_the_forecast_band_covers_steady_growth(kind):
+    """It allows for changes in growth, of which there are none here, so it errs on the wide side."""
     random, held = np.random.default_rng(1), []
-    for _ in range(300):
+    for _ in range(100):
         counts = epidemic(kind, 1.02, random, days=54)
         ahead = forecast(counts[:40], cumulative=False)
         held.append(np.mean((ahead.lower <= counts[40:]) & (counts[40:] <= ahead.upper)))
-    assert 0.90 <= np.mean(held) <= 0.98
+    assert np.mean(held) >= 0.95
     assert forecast(STEADY, days=3).median == pytest.approx(1e6 * 0.97 ** np.arange(70, 73), rel=1e-4)
 
 

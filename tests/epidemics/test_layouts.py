@@ -171,7 +171,7 @@ def test_unlabelled_rows_of_one_day():
 
 def test_releases_are_not_summed():
     frame = stacked("published", ["2024-02-01", "2024-02-08", "2024-02-15"], NEW // 2, NEW * 3 // 4, NEW)
-    stops("published=2024-02-15", frame)
+    assert read_cases(frame).count.tolist() == NEW.tolist()
 
 
 def test_the_last_report_of_a_day_is_the_latest():

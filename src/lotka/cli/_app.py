@@ -26,6 +26,7 @@ from lotka.cli._fit import fit
 from lotka.cli._invocation import CURRENT, Invocation
 from lotka.cli._map import map_
 from lotka.cli._matrix import matrix
+from lotka.cli._nowcast import nowcast
 from lotka.cli._offspring import offspring
 from lotka.cli._option_groups import with_groups_expanded
 from lotka.cli._recapture import recapture
@@ -49,6 +50,7 @@ for command in (
     distribution,
     extinction,
     chain,
+    nowcast,
     rt,
     branching,
     offspring,

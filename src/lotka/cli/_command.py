@@ -1,16 +1,23 @@
 """What every command checks in its own arguments."""
 
+from itertools import pairwise
 from typing import Any
 
 from typer.core import TyperCommand
 
 from lotka._errors import InputError
 
+_IF_BARE = {"--backtest": 60}  # options whose number may be left out, which Typer cannot declare
+
 
 class Command(TyperCommand):
     """Refuses an option that is given twice with different values, where the parser would keep the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = [
+            f"{word}={_IF_BARE[word]}" if word in _IF_BARE and not following.lstrip("-").isdigit() else word
+            for word, following in pairwise([*args, ""])
+        ]
         options = {
             flag: each
             for each in self.get_params(ctx)

@@ -39,6 +39,37 @@ def _reading(
     return given(roles=roles, layout=layout, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet)
 
 
+def _cases(
+    *,
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Use only what was reported by then.")] = None,
+    max_delay: Annotated[int | None, typer.Option(metavar="DAYS", help="The longest delay to nowcast.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The place; != leaves rows out. Repeatable.")
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="COLUMN", help="The dates, if in doubt.")] = None,
+    count: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="The cases, if in doubt. Several are summed.")
+    ] = None,
+    imported: Annotated[str | None, typer.Option(metavar="COLUMN", help="The imported cases.")] = None,
+    from_: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to use.")] = None,
+    to: Annotated[str | None, typer.Option(metavar="DATE", help="The last day to use.")] = None,
+    cumulative: Annotated[bool | None, typer.Option(help="Whether the counts are running totals.")] = None,
+    missing: Annotated[
+        str | None, typer.Option(metavar="skip|zero|interpolate|spread", help="Days without a count.  [default: skip]")
+    ] = None,
+    negative: Annotated[
+        str | None, typer.Option(metavar="missing|zero|spread|keep", help="Negative counts.  [default: missing]")
+    ] = None,
+    repeats: Annotated[str | None, typer.Option(metavar="sum|first|last", help="Several rows for one day.")] = None,
+    year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="That of the first row, if the dates lack it.")
+    ] = None,
+) -> dict[str, Any]:
+    options = given(as_of=as_of, max_delay=max_delay, where=where, date=date, count=count, imported=imported)
+    options |= given(from_=from_, to=to, cumulative=cumulative, missing=missing, negative=negative)
+    return options | given(repeats=repeats, year=year)
+
+
 def _outputs(
     *,
     as_json: JsonOption = False,
@@ -51,6 +82,7 @@ def _outputs(
 
 ReadingOptions = Annotated[dict[str, Any], _Group(_reading)]
 UndatedReadingOptions = Annotated[dict[str, Any], _Group(_reading, without="date_order")]
+CaseOptions = Annotated[dict[str, Any], _Group(_cases)]
 OutputOptions = Annotated[Output, _Group(_outputs, without="report")]
 OutputAndReportOptions = Annotated[Output, _Group(_outputs)]
 

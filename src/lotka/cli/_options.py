@@ -52,6 +52,12 @@ ToleranceOption = Annotated[
     float | None, typer.Option(metavar="P", help="The probability that may be lost.  [default: 1e-10]")
 ]
 MaxStatesOption = Annotated[int | None, count_option("The most states to use.  [default: 5e6]")]
+CaseFilesArgument = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE...", help="Case counts, a line list or a triangle; - for standard input. Several are releases."
+    ),
+]
 LevelOption = Annotated[float | None, typer.Option(metavar="P", help="The coverage of intervals.  [default: 0.95]")]
 SpanOption = Annotated[float | None, typer.Option(metavar="T", help="The end time. The default suits the model.")]
 SeedOption = Annotated[int | None, typer.Option(metavar="N", help="The default is drawn, and reported.")]

@@ -9,8 +9,8 @@ import typer
 import lotka
 from lotka._checks import given
 from lotka._errors import InputError
-from lotka.cli._option_groups import OutputAndReportOptions, ReadingOptions
-from lotka.cli._options import LevelOption, LogOption, comma_list
+from lotka.cli._option_groups import CaseOptions, OutputAndReportOptions, ReadingOptions
+from lotka.cli._options import CaseFilesArgument, LevelOption, LogOption, comma_list
 from lotka.cli._output import note_assumptions, reading_fields
 
 if TYPE_CHECKING:
@@ -25,35 +25,28 @@ def _option(metavar: str, description: str, *names: str) -> Any:
 
 
 def rt(
-    source: Annotated[str, typer.Argument(metavar="FILE", help="Case counts or a line list; - for standard input.")],
+    sources: CaseFilesArgument,
     *,
     method: Annotated[
-        str | None, _option("cori|rki|harris", "The estimator.  [default: cori; harris with --hidden]")
+        str | None, _option("cori|renewal|rki|harris", "The estimator.  [default: cori; harris with --hidden]")
     ] = None,
     window: Annotated[int | None, _option("DAYS", "[default: 7; for harris all days so far]")] = None,
-    si_mean: Annotated[float | None, _option("DAYS", "The mean of the serial interval.")] = None,
+    si_mean: Annotated[float | None, _option("DAYS", "The mean serial interval, or generation time.")] = None,
     si_sd: Annotated[float | None, _option("DAYS", "Its standard deviation.")] = None,
     si: Annotated[str | None, _option("FILE", "Or a table of it.", "--si")] = None,
+    si_mean_sd: Annotated[float | None, _option("DAYS", "For renewal: the standard error of the mean.")] = None,
+    si_sd_sd: Annotated[float | None, _option("DAYS", "And that of the standard deviation.")] = None,
+    delay: Annotated[str | None, _option("MEAN,SD|FILE", "For renewal: the days from infection to count.")] = None,
     generation_time: Annotated[float | None, _option("DAYS", "For rki (default 4), or to turn harris into R.")] = None,
-    interval: Annotated[str | None, _option("dispersed|simple", "The interval of rki and harris.")] = None,
+    interval: Annotated[
+        str | None, _option("dispersed|poisson|simple", "poisson is for cori, simple for rki and harris.")
+    ] = None,
     level: LevelOption = None,
     prior_mean: Annotated[float | None, _option("R", "The prior of cori.  [default: 5]")] = None,
     prior_sd: Annotated[float | None, _option("R", "Its standard deviation.  [default: 5]")] = None,
     compare: Annotated[str | None, _option("M1,M2", "More methods, for the plot and the JSON.")] = None,
-    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "The place; != leaves rows out. Repeatable.")] = None,
     by: Annotated[str | None, _option("COLUMN", "Do every place in this column.")] = None,
-    date: Annotated[str | None, _option("COLUMN", "The dates, if in doubt.")] = None,
-    count: Annotated[list[str] | None, _option("COLUMN", "The cases, if in doubt. Several are summed.")] = None,
-    imported: Annotated[str | None, _option("COLUMN", "The imported cases.")] = None,
-    from_: Annotated[str | None, _option("DATE", "The first day to use.", "--from")] = None,
-    to: Annotated[str | None, _option("DATE", "The last day to use.")] = None,
-    cumulative: Annotated[bool | None, typer.Option(help="Whether the counts are running totals.")] = None,
-    missing: Annotated[
-        str | None, _option("skip|zero|interpolate|spread", "Days without a count.  [default: skip]")
-    ] = None,
-    negative: Annotated[str | None, _option("missing|zero|spread|keep", "Negative counts.  [default: missing]")] = None,
-    repeats: Annotated[str | None, _option("sum|first|last", "Several rows for one day.")] = None,
-    year: Annotated[int | None, _option("YEAR", "That of the first row, if the dates lack it.")] = None,
+    rows: CaseOptions,
     hidden: Annotated[bool, typer.Option("--hidden", help="Also estimate undetected infections.")] = False,
     initial: Annotated[float | None, _option("N", "Undetected cases on the first day.  [default: 1]")] = None,
     immigration: Annotated[float | None, _option("N", "Infections imported a day, for --hidden.")] = None,
@@ -70,9 +63,7 @@ def rt(
         raise InputError(f"--{next(iter(for_hidden)).replace('_', '-')} is for hidden infections. Add --hidden.")
     if by is not None and (hidden or forecast or compare):
         raise InputError("--hidden, --forecast and --compare take one place. Use --where instead of --by.")
-    options = given(where=where, by=by, date=date, count=count, imported=imported, from_=from_, to=to)
-    options |= given(cumulative=cumulative, missing=missing, negative=negative, repeats=repeats, year=year)
-    cases: Any = epidemics.read_cases(source, **options, **reading)
+    cases: Any = epidemics.read_cases(sources[0] if len(sources) == 1 else sources, **given(by=by), **rows, **reading)
     note_assumptions(list(dict.fromkeys(a for each in (cases.values() if by else [cases]) for a in each.assumptions)))
 
     serial, generation = given(si_mean=si_mean, si_sd=si_sd, si=si), given(generation_time=generation_time)
@@ -81,14 +72,23 @@ def rt(
         for name in (method or ("harris" if hidden and not serial else "cori"), *(comma_list(compare) or []))
     ]
     common = given(window=7 if window is None and hidden and not constant_rate else window, level=level)
+    for_renewal, is_for_cori = given(delay=delay, si_mean_sd=si_mean_sd, si_sd_sd=si_sd_sd), interval == "poisson"
     own = {
-        "cori": serial | given(prior_mean=prior_mean, prior_sd=prior_sd),
-        "rki": generation | given(interval=interval),
-        "harris": given(interval=interval),
+        "cori": serial | given(prior_mean=prior_mean, prior_sd=prior_sd, interval=interval if is_for_cori else None),
+        "renewal": serial | for_renewal | {"window": None},
+        "rki": generation | given(interval=None if is_for_cori else interval),
+        "harris": given(interval=None if is_for_cori else interval),
     }
-    if len(methods) == 1 and methods[0] in ("cori", "rki"):  # the library says what the method does not use
-        own[methods[0]] |= serial | generation | given(interval=interval)
-    first, *others = (epidemics.rt(cases, method=name, **common, **own.get(name, {})) for name in methods)
+    # The library says what a method does not use.
+    if len(methods) == 1 and methods[0] in own:
+        own[methods[0]] |= ({} if methods[0] == "harris" else serial | generation) | given(
+            interval=interval, window=window
+        )
+    if "renewal" not in methods and methods[0] in own:
+        own[methods[0]] |= for_renewal
+    first, *others = (epidemics.rt(cases, method=name, **common | own.get(name, {})) for name in methods)
+    if by is None:
+        note_assumptions([text for each in (first, *others) for text in each._assumptions])
 
     if by is not None:
         out.show(
@@ -128,10 +128,15 @@ def _fields(estimate: Reproduction) -> dict[str, Any]:
         "upper",
         "sd",
         "few_cases",
+        "early",
+        "incomplete",
+        "provisional",
+        "delay",
         "assumptions",
     )
     return {key: getattr(estimate, key) for key in keys} | {
         "cases": estimate.cases.count[estimate._rows],
+        "corrected": None if estimate.corrected is None else estimate.corrected[estimate._rows],
         "step": estimate.cases.step,
         **reading_fields(estimate),
     }

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lotka._summary import Summarised
 from lotka._wording import counted, number
+from lotka.epidemics._triangle import Reports
 from lotka.numerics._arrays import Reals
 from lotka.tables._interpretation import FromTable, Interpretation
 
@@ -38,9 +39,19 @@ class Cases(Summarised, FromTable):
     assumptions: tuple[str, ...]
     _before: float  # the count just before the first, if the source has it
     _interpretation: Interpretation | None = None
+    _reports: Reports | None = None
+    _sums: tuple[tuple[int, int, float], ...] = ()  # reports of several counts: the first, the last and their total
+    _interpolated: tuple[int, ...] = ()
+    _origin: int = 0  # the first count's time, as the source has it
 
     def __len__(self) -> int:
         return len(self.count)
+
+    @property
+    def _rows_in_triangle(self) -> slice:
+        assert self._reports is not None
+        start = (self._origin - self._reports.first) // self.step
+        return slice(start, start + len(self))
 
     def _when(self, index: int) -> str:
         return f"day {self.day[index]}" if np.isnat(self.date[index]) else str(self.date[index])

@@ -22,6 +22,8 @@ from lotka.tables._interpretation import FromTable, Interpretation
 if TYPE_CHECKING:
     import xarray as xr
 
+FLAGS = {"few_cases": "few cases", "early": "too high", "incomplete": "incomplete?", "provisional": "provisional"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(Summarised, FromTable):
@@ -29,16 +31,21 @@ class Reproduction(Summarised, FromTable):
 
     Attributes:
         cases: The counts used.
-        method: "cori", "rki" or "harris".
+        method: "cori", "renewal", "rki" or "harris".
         unit: "per generation"; or for "harris", a growth factor "per day".
-        window: Its length in days; None for all days so far.
-        interval: How the interval was made: "posterior", "dispersed" or "simple".
+        window: Its length in days; None for all days so far, and for "renewal".
+        interval: How the interval was made: "dispersed", "poisson", "posterior" or "simple".
         level: The interval's nominal coverage.
-        r: The estimates; for "cori", the posterior means.
+        r: The estimates; for "cori", the posterior means, and for "renewal" the medians.
         lower: The interval's lower ends.
         upper: Its upper ends.
-        sd: For "cori", the posterior standard deviations; otherwise NaN.
+        sd: For "cori" and "renewal", the posterior standard deviations; otherwise NaN.
         few_cases: Where a window has too few cases to be trusted.
+        early: Where an estimate is too high, because the cases before the series are unknown.
+        incomplete: Where it rests on last counts that fall off as late reports do, and so may be too low.
+        provisional: Where it rests on a nowcast, or on infections of which most are still to be reported.
+        corrected: For each of `cases`, the mean of its nowcast; None without dates of report.
+        delay: The mean of the days from infection to count that were allowed for.
     """
 
     cases: Cases
@@ -53,6 +60,12 @@ class Reproduction(Summarised, FromTable):
     sd: Reals
     few_cases: NDArray[np.bool_]
     _rows: slice
+    early: NDArray[np.bool_]
+    incomplete: NDArray[np.bool_]
+    provisional: NDArray[np.bool_]
+    corrected: Reals | None
+    delay: float
+    _assumptions: tuple[str, ...]
 
     @property
     def date(self) -> NDArray[np.datetime64]:
@@ -66,7 +79,7 @@ class Reproduction(Summarised, FromTable):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return self.cases.assumptions
+        return self.cases.assumptions + self._assumptions
 
     @property
     def _interpretation(self) -> Interpretation | None:  # type: ignore[override]
@@ -103,8 +116,9 @@ class Reproduction(Summarised, FromTable):
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each estimate: `date`, `day`, `cases`, `r`, `lower`, `upper`, `few_cases`."""
-        columns = {key: getattr(self, key) for key in ("r", "lower", "upper", "few_cases")}
+        """A row for each estimate: `date`, `day`, `cases`, `r`, `lower`, `upper`, the flags, and any `corrected`."""
+        columns = {key: getattr(self, key) for key in ("r", "lower", "upper", *FLAGS)}
+        columns |= {} if self.corrected is None else {"corrected": self.corrected[self._rows]}
         return timeline(self.date, self.day, cases=self.cases.count[self._rows], **columns)
 
     def to_xarray(self) -> xr.Dataset:
@@ -117,6 +131,8 @@ class Reproduction(Summarised, FromTable):
         return "R" if self.unit == "per generation" else "daily growth factor"
 
     def _label(self) -> str:
+        if self.method == "renewal":
+            return "renewal, by the date of " + ("infection" if self.delay else "the counts")
         return f"{self.method}, " + ("all days so far" if self.window is None else f"{self.window}-day window")
 
     def _row(self, k: int) -> list[str]:
@@ -125,7 +141,7 @@ class Reproduction(Summarised, FromTable):
             self.cases._when(self._rows.start + k),
             number(self.r[k], 4),
             span,
-            ("few cases" if self.few_cases[k] else ""),
+            ", ".join(label for flag, label in FLAGS.items() if getattr(self, flag)[k]),
         ]
 
     def _summary(self) -> list[str]:
@@ -135,25 +151,41 @@ class Reproduction(Summarised, FromTable):
             f"The {self._quantity} ({self._label()}), most recently:".replace("The R", "R"),
             "",
         ]
-        lines.append(
-            table(["", self._quantity, f"{self.level * 100:g}% interval", ""], [self._row(k) for k in known[-7:]])
-        )
-        remarks = []
-        if len(known) < len(self.r):
-            remarks.append(
-                f"{len(self.r) - len(known):,} of {len(self.r):,} windows have no estimate, for lack of "
-                "counts or of earlier cases."
-            )
+        firm = known[~(self.provisional | self.incomplete)[known]]
+        shown = np.union1d(known[-7:], firm[-1:])
+        lines.append(table(["", self._quantity, f"{self.level * 100:g}% interval", ""], [self._row(k) for k in shown]))
+        remarks = self._remarks()
+        return [*lines, *([""] if remarks else []), *remarks, *self._read_as()]
+
+    def _remarks(self) -> list[str]:
+        remarks, of_all = [], f"of {len(self.r):,} {'dates' if self.method == 'renewal' else 'windows'}"
+        if lacking := np.isnan(self.r).sum():
+            remarks.append(f"{lacking:,} {of_all} have no estimate, for lack of counts or of earlier cases.")
         if self.few_cases.any():
-            remarks.append(f"{self.few_cases.sum():,} of {len(self.r):,} windows have too few cases to be trusted.")
+            remarks.append(f"{self.few_cases.sum():,} {of_all} have too few cases to be trusted.")
+        if self.early.any():
+            last = self._row(int(np.flatnonzero(self.early)[-1]))[0]
+            remarks.append(f"The estimates up to {last} are too high if there were cases before the series.")
+        if self.incomplete.any():
+            remarks.append("The last counts seem incomplete. If they are, the estimates so marked are too low.")
+        if self.corrected is not None:
+            remarks.append("The recent counts are corrected by a nowcast, whose error is part of the interval.")
+        if self.method == "renewal" and not self.delay:
+            remarks.append(
+                f"For R by the date of infection, give the days from infection to count as {option('delay')}."
+            )
+        elif self.method == "renewal" and self.provisional.any():
+            remarks.append(
+                "Most infections of the provisional days are still to be reported, so those carry on the trend."
+            )
         if self.unit == "per day":
             remarks.append(
                 f"This is growth per day, not R per generation. For R, give {option('generation_time')} or a "
                 "serial interval."
             )
-        if self.method == "cori":
+        if self.method == "cori" and self.interval != "dispersed":
             remarks.append("The interval assumes Poisson counts, so it is too narrow where reporting is erratic.")
-        return [*lines, *([""] if remarks else []), *remarks, *self._read_as()]
+        return remarks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
 
 from lotka._checks import confidence, whole
 from lotka._errors import InputError, warn
 from lotka._summary import Summarised
 from lotka._wording import number, table
-from lotka.epidemics._cases import Cases, timeline
-from lotka.epidemics._noise import LEAST_COUNTS, fit_noise, smooth_level
+from lotka.epidemics._cases import Cases, interpolated, timeline
+from lotka.epidemics._completion import corrected
+from lotka.epidemics._damped_trend import HISTORY, draws, trend, weekday_pattern
 from lotka.epidemics._read import one_series
+from lotka.epidemics._right_truncation import first_incomplete
 from lotka.numerics._arrays import Reals
 
 MAX_DAYS = 42
 _RECENT = {1: 28, 7: 8}
+_LEAST_COUNTS, _DRAWS = 6, 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,7 @@ class Forecast(Summarised):
     median: Reals
     lower: Reals
     upper: Reals
+    _corrected: Reals | None = None  # the counts with their nowcast
 
     @property
     def date(self) -> NDArray[np.datetime64]:
@@ -50,35 +53,62 @@ class Forecast(Summarised):
             )
         ]
         body = table(["", "cases", f"{self.level * 100:g}% band"], rows, most=MAX_DAYS)
-        return ["A forecast, if the recent growth and reporting go on unchanged:", "", body]
+        return ["A forecast, in which the recent growth fades and reporting goes on as it has:", "", body]
 
 
 def forecast(cases: Any, *, days: int = 14, level: float = 0.95, **reading: Any) -> Forecast:
-    """Carry on the growth and the weekday pattern of the last four weeks, or of the last eight weekly counts.
+    """Carry on the weekday pattern, and the recent growth as it fades.
 
-    The band covers the noise and the uncertainty of the trend. It does not cover a change in transmission.
+    The band covers the noise, and such changes in growth as this series and epidemics in general have shown. Where
+    the dates of report are known, the forecast goes on from a nowcast.
 
     Args:
         cases: `Cases`, or anything that `read_cases` takes.
         days: How far ahead, up to 42.
         level: The coverage of the band.
         **reading: The keywords of `read_cases`.
+
+    Returns:
+        The `Forecast`, with a value for each day or week ahead.
+
+    Example:
+        >>> ahead = forecast([90, 110, 100, 105, 95, 40, 30] * 5, days=7)
+        >>> ahead.median.round().tolist()
+        [90.0, 110.0, 100.0, 105.0, 95.0, 40.0, 30.0]
     """
-    series, level = one_series(cases, reading), confidence(level)
-    steps, recent = -(-whole(days, "days", 1, MAX_DAYS) // series.step), slice(-_RECENT[series.step], None)
-    counts, smooth = series.count[recent], smooth_level(series.count, series.step)[recent]
-    # The noise ahead depends on the level ahead, which a straight line through the logarithms gives well enough.
-    slope = np.polyfit(np.arange(len(smooth)), np.log(smooth), 1)[0] if len(smooth) > 1 else 0.0
-    ahead = np.maximum(smooth[-1] * np.exp(slope * np.arange(1, steps + 1)), 0.5)
-    noise = fit_noise(counts, np.append(smooth, ahead), daily=series.step == 1)
-    if noise is None:
-        raise InputError(f"A forecast needs at least {LEAST_COUNTS} recent counts, which {series.name} lacks.")
-    if np.nanmean(counts) < 3:
+    reported, level = one_series(cases, reading), confidence(level)
+    step, lag = reported.step, 7 // reported.step
+    steps = -(-whole(days, "days", 1, MAX_DAYS) // step)
+    series, final = corrected(reported, _DRAWS // 10)
+    recent = np.where(series.count >= 0, series.count, np.nan)[-(HISTORY // step) :]
+    if (~np.isnan(recent[-_RECENT[step] :])).sum() < _LEAST_COUNTS:
+        raise InputError(f"A forecast needs at least {_LEAST_COUNTS} recent counts, which {series.name} lacks.")
+    if np.nanmean(recent[-_RECENT[step] :]) < 3:
         warn(f"{series.name} has under 3 cases a count lately, too few for the forecast's band to be accurate.")
-    mean, reach = noise.forecast[0], special.stdtrit(noise.freedom, (1 + level) / 2) * np.sqrt(noise.forecast[1])
-    median, lower, upper = (
-        np.maximum(np.exp(np.minimum(each, 50)) - 0.5, 0) for each in (mean, mean - reach, mean + reach)
+    if final is None:
+        first_incomplete(series)
+    counts = _filled(recent, lag)
+    log_level, deviation = trend(counts, step, steps)
+    pattern, excess = weekday_pattern(counts, np.exp(log_level[:lag])) if step == 1 else (np.ones(1), 1e-6)
+    if final is not None:  # an error in the last week's sum is one in the level and in the growth
+        error = np.log(final.since(max(len(series) - lag, 0)).sum(axis=1) + 1).std()
+        deviation = np.hypot(deviation, error * (1 + np.minimum(step * np.arange(1, steps + 1), 14) / 7))
+    median = np.exp(log_level[lag:]) * np.resize(pattern, steps)
+    lower, upper = np.quantile(
+        draws(median + 0.1, deviation, excess, _DRAWS),
+        [(1 - level) / 2, (1 + level) / 2],
+        axis=0,
+        method="inverted_cdf",
     )
-    return Forecast(
-        series, level, series.day[-1] + series.step * np.arange(1, steps + 1), median, np.rint(lower), np.rint(upper)
-    )
+    lower, upper = np.minimum(lower, np.floor(median)), np.maximum(upper, np.ceil(median))
+    ahead = series.day[-1] + step * np.arange(1, steps + 1)
+    return Forecast(reported, level, ahead, median, lower, upper, None if final is None else series.count)
+
+
+def _filled(counts: Reals, lag: int) -> Reals:
+    """A missing count lies between those of its weekday, if there are any. There is at least a week."""
+    counts = np.pad(counts, (max(lag - len(counts), 0), 0), constant_values=np.nan)
+    for weekday in range(lag):
+        if not np.isnan(counts[weekday::lag]).all():
+            counts[weekday::lag] = interpolated(counts[weekday::lag])
+    return interpolated(counts)

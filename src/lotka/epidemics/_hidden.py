@@ -13,6 +13,7 @@ from lotka._errors import InputError, warn
 from lotka._summary import Summarised
 from lotka._wording import counted, number, option
 from lotka.epidemics._cases import Cases, timeline
+from lotka.epidemics._completion import corrected
 from lotka.epidemics._ratios import ratio
 from lotka.epidemics._read import one_series
 from lotka.epidemics._rt import MAX_WINDOW
@@ -93,7 +94,7 @@ def hidden_infections(
         constant_rate: Use one factor, that over all days, so that the estimate is initial·r^n.
         **reading: The keywords of `read_cases`.
     """
-    series = one_series(cases, reading)
+    series = corrected(one_series(cases, reading), 400)[0]
     width = None if constant_rate else whole(window, "window", 1, MAX_WINDOW)
     initial, immigration = positive(initial, "initial"), at_least_zero(immigration, "immigration")
     if series.step != 1 or len(series) < (width or 1) + 2:

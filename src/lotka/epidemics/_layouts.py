@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotka._wording import option, setting
 from lotka.epidemics._places import splitting_columns
+from lotka.epidemics._report_dates import DELAY, REPORT_ROLES, late_reports, wide_layouts
 from lotka.epidemics._timing import DATE, ONSET, TIME_ROLES, TIMED, possible_time, times_across
 from lotka.tables import _concerns, _headings
 from lotka.tables._calendar import YEAR
@@ -27,13 +29,15 @@ _COUNT_NAMES = (
     "totalcases|cumulativecases|cumcases|cumulative",
     "local",
     "(n|no|num|number)(of)?(new)?cases|cases?new|newcase|nuovipositivi|casos(novos|nuevos)|(novos|nuevos)casos",
-    "confirmedcount",
+    "confirmedcount|confirm",
     "incidence",  # often a rate
 )
 _NOT_COUNTS = "|".join(
     (
         r"(\w+ )?(year|month)|yyyy.*|pop.*|days?|time|t|tag|weeks?|kw",
         r"(.* )?(age|edad|idade|alter)( (years?|yrs?|months?|in years))?",
+        DELAY,
+        r"(onset|report\w*) (day|week)|(day|week) of (onset|report)",
         _headings.COORDINATE,
         _headings.GROUP,
     )
@@ -163,6 +167,8 @@ def _weigh_line_list(match: Match) -> Evidence:
         fits = (has_ids or has_onsets or repeats) if is_dated else repeats and (has_ids or has_onsets)
         return Evidence.NAMED if fits else Evidence.NONE
     days = [column.codes for column in times]
+    if not has_ids and _is_triangle(match, days):
+        return Evidence.NONE
     if combinations(*days) == len(match.table):
         return Evidence.GUESSED if has_ids and has_onsets else Evidence.NONE
     places = [column.codes for column in [*match.all("place"), *splitting_columns(match)]]
@@ -174,6 +180,16 @@ def _weigh_line_list(match: Match) -> Evidence:
     if is_explained and len(match.table) >= 0.8 * combinations(*places) * combinations(*days):
         return Evidence.NONE
     return Evidence.GUESSED if is_explained and not has_ids else Evidence.NAMED
+
+
+def _is_triangle(match: Match, days: list[NDArray[np.intp]]) -> bool:
+    """Whether each day has several rows, and never two for one time of report and one place."""
+    places = [column.codes for column in [*match.all("place"), *splitting_columns(match)][:2]]
+    return any(
+        combinations(*days, *places, column.codes) == len(match.table) >= 3 * combinations(*days, *places)
+        for column in match.unused
+        if column.is_date or column.is_headed(DELAY)
+    )
 
 
 def _repeated_case(column: Column, _: Match) -> str | None:
@@ -201,11 +217,11 @@ def _several_diseases(column: Column, match: Match) -> str | None:
 
 
 def layouts(read: Callable[[Match], T]) -> list[Layout[T]]:
-    shared = (_concerns.second_date(DATE), _concerns.status)
+    shared = (late_reports, _concerns.second_date(DATE), _concerns.status)
     return [
         Layout(
             SERIES,
-            (COUNT, _IMPORTED, _PLACE),
+            (COUNT, _IMPORTED, _PLACE, *REPORT_ROLES),
             read,
             forms=(*TIMED, ()),
             weigh=_weigh_series,
@@ -214,7 +230,7 @@ def layouts(read: Callable[[Match], T]) -> list[Layout[T]]:
         ),
         Layout(
             LINE_LIST,
-            (_IMPORTED, _PLACE),
+            (_IMPORTED, _PLACE, *REPORT_ROLES),
             read,
             forms=TIMED,
             weigh=_weigh_line_list,
@@ -228,4 +244,5 @@ def layouts(read: Callable[[Match], T]) -> list[Layout[T]]:
             read,
             weigh=lambda match: Evidence.NAMED if _has_years_across(match) else Evidence.NONE,
         ),
+        *wide_layouts(read, _PLACE),
     ]

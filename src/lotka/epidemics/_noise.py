@@ -9,13 +9,12 @@ estimated: by restricted likelihood on a grid of their mixtures, and averaged ov
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from lotka.epidemics._cases import interpolated
 from lotka.numerics._arrays import Reals
 
-LEAST_COUNTS = 6
+_LEAST_COUNTS = 6
 _LEAST_FOR_WEEKDAYS = 21
 # The share of the variance that lasts; and of the passing part, the share that falls as counts rise.
 _LASTING, _POISSON_LIKE = (
@@ -40,7 +39,6 @@ class Noise:
     passing_fixed: float
     passing_scaled: float  # to be divided by the level
     lasting_scaled: float
-    forecast: Reals  # the mean and the variance for each day ahead
 
     def passing(self, level: Reals) -> Reals:
         return self.passing_fixed + self.passing_scaled / level
@@ -49,15 +47,12 @@ class Noise:
         return self.lasting_scaled / level
 
 
-def fit_noise(counts: Reals, level: Reals, daily: bool, floor: float = 0.0) -> Noise | None:
-    """`level` may go on beyond `counts`, for a forecast. None if the counts are too few.
-
-    A count is taken as at least `floor` times the level.
-    """
+def fit_noise(counts: Reals, level: Reals, daily: bool, floor: float) -> Noise | None:
+    """None if the counts are too few. A count is taken as at least `floor` times the level."""
     known = np.flatnonzero(counts >= 0)
-    if len(known) < LEAST_COUNTS:
+    if len(known) < _LEAST_COUNTS:
         return None
-    days, ahead = np.arange(len(level)), np.arange(len(counts), len(level))
+    days = np.arange(len(level))
     weekdays = daily and len(known) >= _LEAST_FOR_WEEKDAYS and len(set(known % 7)) == 7
     levels = days[:, None] % 7 == np.arange(7) if weekdays else np.ones((len(days), 1))
     design = np.column_stack([levels, days / len(days)])
@@ -87,8 +82,6 @@ def fit_noise(counts: Reals, level: Reals, daily: bool, floor: float = 0.0) -> N
 
     passing = weights * variance * (1 - _LASTING)
     pattern = weights @ effects[:, :7, 0] if weekdays else np.zeros(7)
-    predictions = _predict(covariance, known, ahead, design, effects, weighted, information)
-    mean = weights @ predictions[0]
     return Noise(
         weekday=pattern - pattern.mean(),
         weeks=len(known) / 7 if weekdays else np.inf,
@@ -96,25 +89,4 @@ def fit_noise(counts: Reals, level: Reals, daily: bool, floor: float = 0.0) -> N
         passing_fixed=float(passing @ (1 - _POISSON_LIKE)),
         passing_scaled=float(passing @ _POISSON_LIKE) * typical,
         lasting_scaled=float(weights * variance @ _LASTING) * typical,
-        forecast=np.array([mean, weights @ (variance[:, None] * predictions[1] + (predictions[0] - mean) ** 2)]),
     )
-
-
-def _predict(
-    covariance: Reals,
-    known: NDArray[np.intp],
-    ahead: NDArray[np.intp],
-    design: Reals,
-    effects: Reals,
-    weighted: Reals,
-    information: Reals,
-) -> tuple[Reals, Reals]:
-    """Universal kriging: for each point of the grid, the mean and the unscaled variance of the days ahead."""
-    if not ahead.size:
-        return np.empty((len(covariance), 0)), np.empty((len(covariance), 0))
-    across = covariance[:, known][:, :, ahead]
-    gain = np.linalg.solve(covariance[:, known][:, :, known], across)
-    unexplained = design[ahead].T - design[known].T @ gain
-    from_effects = (unexplained * np.linalg.solve(information, unexplained)).sum(axis=1)
-    mean = (design[ahead] @ effects + across.mT @ weighted)[..., 0]
-    return mean, covariance[:, ahead, ahead] - (across * gain).sum(axis=1) + from_effects

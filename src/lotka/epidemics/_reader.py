@@ -7,20 +7,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lotka._checks import real
 from lotka._errors import InputError
 from lotka._wording import counted, listing, option
 from lotka.epidemics._cases import Cases
-from lotka.epidemics._layouts import BY_YEAR, DERIVED, LINE_LIST, NEW, WIDE, is_case_number, year_in
-from lotka.epidemics._observations import MAX_DAYS, Observations, Treatment, day_name
+from lotka.epidemics._count_columns import claim_of, counts_in, doubt_counts, with_imported
+from lotka.epidemics._known_reports import known_cases
+from lotka.epidemics._layouts import BY_YEAR, LINE_LIST, SERIES, WIDE, year_in
+from lotka.epidemics._line_list import imported_flags, note_pooling, tallied
+from lotka.epidemics._observations import Observations, Treatment
 from lotka.epidemics._places import parts, splitting_columns
 from lotka.epidemics._repeats import one_row_a_day
+from lotka.epidemics._report_dates import find_reports, has_reports, no_reports
+from lotka.epidemics._report_reader import Entries, from_counts, from_line_list, step_of, times_of_cells
 from lotka.epidemics._series import TotalsInDoubtError, as_cases
 from lotka.epidemics._timing import Timing, dates_across, timing, weeks_across
 from lotka.numerics._arrays import Reals
-from lotka.tables._column import Column, combinations, says
+from lotka.tables._column import combinations, combined
 from lotka.tables._concerns import refuse_discarded
 from lotka.tables._dates import ISO_WEEK, given_day
 from lotka.tables._roles import Match
@@ -30,17 +36,6 @@ from lotka.tables._weeks import numbered, weeks_in
 from lotka.tables._where import Choice
 
 MAX_PLACES = 10_000
-_MOST_CASES = 1e12
-_LOCAL = r"local|domestic|autochthonous"
-_IMPORTED = r"import\w*( case)?"
-_TOTALS = (
-    r"(.* )?(cum|cumul\w*|kumul\w*|acum\w*|accum\w*|running total)( .*)?|cum(?!bria|berl)\w+|.*(cumul|kumul|acumul).*"
-)
-_PERHAPS_TOTALS = (
-    r"(.* )?(tot|total\w*)( .*)?|(cases?|confirmed)total|confirmed.*"
-    r"|(.* )?(to date|running|ytd|so far|gesamt|insgesamt)"
-)
-_NOT_NEW = r"active|current|currently|prevalence|attualmente|activos"
 
 
 @dataclass(frozen=True)
@@ -56,9 +51,16 @@ class Reader:
     missing: str
     negative: str
     repeats: str | None
+    as_of: Any = None
+    max_delay: int | None = None
+    needs_reports: bool = False
 
     def __call__(self, match: Match) -> dict[str, Cases]:
         """The cases of each place, or without `by` of the one that is named ""."""
+        if match.layout.name in (SERIES, LINE_LIST) and self.repeats != "first":
+            find_reports(match, match.layout.name == LINE_LIST, self.needs_reports)
+        if not has_reports(match) and (self.needs_reports or self.as_of is not None or self.max_delay is not None):
+            raise no_reports(match)
         if self.by is None:
             return {"": self._cases(match, self.choice.names, None)}
         table = match.table
@@ -73,7 +75,7 @@ class Reader:
             )
         counts, places, failure = None, {}, None
         with suppress(InputError):  # a bad cell is for its own place to report
-            counts = _counts(match)
+            counts = counts_in(match)
         order = np.argsort(codes, kind="stable")
         for code, rows in zip(present, np.split(order, np.cumsum(np.bincount(codes)[present])[:-1]), strict=True):
             own = match.take(rows)
@@ -95,28 +97,63 @@ class Reader:
     def _cases(self, match: Match, names: list[str], counts: Reals | None) -> Cases:
         name, layout = ", ".join(names) or Path(match.table.name).name, match.layout.name
         refuse_discarded(match, layout == LINE_LIST)
-        counts = _counts(match) if counts is None else counts
+        counts = counts_in(match) if counts is None else counts
         when = self._timing(match)
         first, last = (_day(match, given, flag, when.dated) for given, flag in ((self.from_, "from"), (self.to, "to")))
         treatment = Treatment(first, last, self.cumulative, self.missing, self.negative)
         timed = ~np.isnan(when.days)
         if not timed.any():
             raise InputError(f"{name} has no dates. Choose their column with {option('date')}.")
+        if has_reports(match):
+            entries = self._entries(match, name, when, counts, bool(names))
+            as_of = _day(match, self.as_of, "as-of", when.dated)
+            cases = known_cases(entries, match.table, name, when.dated, treatment, as_of, self.max_delay)
+            return _dated_by_last_day(cases) if when.opens_week else cases
         if not timed.all():
             match.table.warn(
                 f"{name}: {counted(int((~timed).any(axis=1).sum()), 'row')} without a date left out, the first on line "
                 f"{match.table.lines[(~timed).any(axis=1)][0]}."
             )
         if layout == LINE_LIST:
-            seen, treatment = _tallied(match, name, when, last), replace(treatment, cumulative=False)
+            seen, treatment = tallied(match, name, when, last), replace(treatment, cumulative=False)
         else:
             seen = self._observed(match, name, when, counts, bool(names))
         cases = as_cases(seen, treatment)
-        if not (when.opens_week and cases.step == 7):
-            return cases
-        dates = cases.date + np.timedelta64(6, "D")
-        dates.flags.writeable = False
-        return replace(cases, date=dates, assumptions=(*cases.assumptions, "each week is dated by its last day"))
+        return _dated_by_last_day(cases) if when.opens_week else cases
+
+    def _entries(self, match: Match, name: str, when: Timing, counts: Reals, is_chosen: bool) -> Entries:
+        is_line_list = match.layout.name == LINE_LIST
+        step = step_of(when.days, 4 if is_line_list else 3)
+        reference, report = times_of_cells(match, when, step)
+        step = step_of(reference, 4 if is_line_list else 3)
+        columns: dict[str, Any] = {"reference": reference, "report": report, "part": 0, "count": counts}
+        if is_line_list:
+            note_pooling(match)
+            columns["imported"] = imported_flags(match)[:, None]
+        else:
+            columns["count"], columns["imported"] = with_imported(match, counts)
+            cell = combined(reference[:, 0], report[:, 0]).astype(float)
+            columns["part"] = parts(match, cell, counts, is_chosen or self.repeats == "sum", self.choice.joined)[
+                :, None
+            ]
+        rows = pd.DataFrame({key: np.broadcast_to(each, counts.shape).ravel() for key, each in columns.items()})
+        rows["imported"] = rows["imported"].fillna(0)
+        if is_line_list:
+            return from_line_list(match.table, name, rows, step)
+        if (rows["count"] % 1 > 0).any():
+            match.table.warn(f"The values of {name} are not whole, but a nowcast takes them for counts of cases.")
+        told = True if self.repeats == "last" else self.cumulative
+        entries = from_counts(match, name, rows, step, told, claim_of(match) if "count" in match else None)
+        if (
+            self.repeats is None
+            and entries.rows.duplicated(["part", "reference", "report"]).any()
+            and not entries.are_releases
+        ):
+            match.table.warn(
+                f"{name} has several rows for one day and one report, which are summed. If they count the same cases, "
+                f"choose among them with {option('where')}; if not, say so with {option('repeats')} sum."
+            )
+        return entries
 
     def _timing(self, match: Match) -> Timing:
         """Its days have the shape of the counts: rows by columns."""
@@ -138,15 +175,7 @@ class Reader:
 
     def _observed(self, match: Match, name: str, when: Timing, counts: Reals, is_chosen: bool) -> Observations:
         is_wide, table = match.layout.name == WIDE, match.table
-        imported = np.zeros(counts.shape)
-        if "imported" in match:
-            imported = match.numbers("imported", whole=True)[:, None]
-            is_beside = match["count"].mentions(_LOCAL) and match["imported"] not in match.all("count")
-            counts = counts + np.nan_to_num(imported) if is_beside else counts
-            table.note(
-                f"{match['imported'].label} holds the imported "
-                f"cases{'' if is_beside else ', which are part of the count'}"
-            )
+        counts, imported = with_imported(match, counts)
         may_sum = is_chosen or self.repeats == "sum"
         part = parts(match, None if is_wide else when.days[:, 0], counts, may_sum, self.choice.joined)
         if is_wide and part.max() + 1 < len(part) and self.repeats == "sum":
@@ -156,48 +185,22 @@ class Reader:
             where = listing(column.label for column in match.all("count") or match.all("counts"))
             raise InputError(f"{name} has no counts in {where}. Name another column with {option('count')}.")
         rows = np.nonzero(kept)[0]
-        claim = "perhaps totals" if is_wide else _claim(match) if "count" in match else None
+        claim = "perhaps totals" if is_wide else claim_of(match) if "count" in match else None
         days = when.days[kept].astype(np.int64)
         seen = Observations(name, days, part[rows], counts[kept], imported[kept], when.dated, table, claim)
-        _doubt_counts(match, seen)
+        doubt_counts(match, seen)
         if self.repeats == "sum" and not self.cumulative and _lists_only_days_with_cases(seen):
             table.warn(f"{name} has no count of 0, so a part without a row for a day is taken to have had no case.")
             seen = replace(seen, part=np.zeros_like(seen.part))
         return one_row_a_day(match, seen, rows, self.repeats)
 
 
-def _counts(match: Match) -> Reals:
-    """Rows by one column, or in a wide table by many."""
-    table, columns = match.table, match.all("count") or match.all("counts")
-    if not columns:
-        return np.ones((len(table), 1))
-    for column in match.all("count"):
-        if is_case_number(column) and not column.repeats and column.is_identifier:
-            raise InputError(
-                f"In {table.name}, {column.label} is an identifier, not a count. If each row is one case, give "
-                f"{option('layout')} line-list in place of {option('count')}."
-            )
-    values = np.column_stack([table.numbers(column.index, whole=True) for column in columns])
-    if (huge := (np.abs(values) > _MOST_CASES).any(axis=1)).any():
-        table.fail(int(huge.argmax()), f"the count is over {_MOST_CASES:.0e}. Correct it.")
-    if len(match.all("count")) < 2:
-        return values
-    if len({column.is_headed(_TOTALS) for column in columns}) > 1 or _holds_its_total(values):
-        raise InputError(
-            f"In {table.name}, one of {listing(column.label for column in columns)} is a total, so they are not "
-            "summed. "
-            f"Give {option('count')} for that one, or for the others."
-        )
-    return np.asarray(values.sum(axis=1, keepdims=True))
-
-
-def _holds_its_total(values: Reals) -> bool:
-    known = values[~np.isnan(values).any(axis=1)]
-    return (
-        values.shape[1] > 2
-        and bool(known.any())
-        and bool((2 * known == known.sum(axis=1, keepdims=True)).all(axis=0).any())
-    )
+def _dated_by_last_day(cases: Cases) -> Cases:
+    if cases.step != 7:
+        return cases
+    dates = cases.date + np.timedelta64(6, "D")
+    dates.flags.writeable = False
+    return replace(cases, date=dates, assumptions=(*cases.assumptions, "each week is dated by its last day"))
 
 
 def _reporting(match: Match, part: NDArray[np.intp], counts: Reals) -> NDArray[np.bool_]:
@@ -216,82 +219,6 @@ def _lists_only_days_with_cases(seen: Observations) -> bool:
     return is_sparse and not resemble_totals(seen.values[longest[np.argsort(seen.days[longest])]])
 
 
-def _claim(match: Match) -> str | None:
-    """What the heading says of the counts, or else a column beside them that holds their differences."""
-    column = match["count"]
-    if column.is_headed(_TOTALS):
-        return "totals"
-    if column.mentions(NEW):
-        return "new"
-    if column.is_headed(_PERHAPS_TOTALS):
-        return "perhaps totals"
-    for other in (each for each in match.unused if each.is_number and each.varies and len(match.table) > 5):
-        if _accumulates(column, other):
-            return "perhaps totals"
-        is_its_average = other.mentions("avg|average") and other.heading.startswith(column.heading)
-        if is_its_average or _accumulates(other, column):
-            return "new"
-    return None
-
-
-def _accumulates(totals: Column, new: Column) -> bool:
-    steps = np.diff(totals.values)
-    agreeing = max((steps == new.values[1:])[steps != 0].sum(), (-steps == new.values[:-1])[steps != 0].sum())
-    return bool(agreeing >= max(5, 0.8 * np.count_nonzero(np.nan_to_num(steps))))
-
-
-def _doubt_counts(match: Match, seen: Observations) -> None:
-    known = seen.values[~np.isnan(seen.values)]
-    for column in match.all("count") or match.all("counts")[:1]:
-        if (known % 1 != 0).any() or column.mentions(DERIVED):
-            seen.table.warn(
-                f"The values of {seen.name} seem to be rates, averages or rolling sums, not counts of cases. R "
-                "follows their growth, "
-                "but its interval takes them for counts, and means nothing if they are not."
-            )
-        elif column.mentions(_NOT_NEW):
-            seen.table.warn(f"{seen.name}: {column.label} seems to count those who are ill, but R needs the new cases.")
-
-
-def _tallied(match: Match, name: str, when: Timing, last: int | None) -> Observations:
-    """A day without a row has no case, from the first case to the last, or to the day that the user gives."""
-    table, days = match.table, when.days[:, 0]
-    timed = ~np.isnan(days)
-    step = 7 if "week" in match and "day" not in match else 1
-    start, end = int(days[timed].min()), int(days[timed].max())
-    if max(end, last or end) - start > MAX_DAYS:
-        raise InputError(f"{name} spans over {MAX_DAYS:,} days. Look for a mistyped date.")
-    table.note("each row is one case")
-    if places := [column.label for column in match.all("place") if len(column.texts) > 1]:
-        table.note(f"cases are pooled over {listing(places)}")
-    if "place" not in match.given:
-        match.roles.pop("place", None)
-    if last is None:
-        table.note(f"the list ends with its last case, on {day_name(end, when.dated)}; if none came later, give --to")
-    all_days = np.arange(start, max(end, end if last is None else last) + 1, step)
-    offsets = ((days[timed] - start) // step).astype(np.intp)
-    counts, imported = (
-        np.bincount(offsets, np.nan_to_num(each[timed]), len(all_days)).astype(float)
-        for each in (np.ones(len(table)), _imported_flags(match))
-    )
-    return Observations(
-        name, all_days, np.zeros(len(all_days), dtype=np.intp), counts, imported, when.dated, table, "new"
-    )
-
-
-def _imported_flags(match: Match) -> Reals:
-    if "imported" not in match:
-        return np.zeros(len(match.table))
-    column = match["imported"]
-    match.table.note(f"{column.label} holds the imported cases, which are part of the count")
-    if not column.is_text:
-        return match.numbers("imported", whole=True)
-    is_imported = np.array([says(text, _IMPORTED) for text in column.texts])[column.codes] | (column.answers == 1)
-    if not (is_imported.any() or (column.answers == 0).any() or any(says(text, "local.*") for text in column.labels)):
-        raise InputError(f"In {match.table.name}, {column.label} must say yes or no, or imported or local.")
-    return np.asarray(is_imported, dtype=float)
-
-
 def _weeks_by_years(match: Match, is_one_series: bool) -> Reals:
     """For each cell, the weeks since the start; infinite for a week that its year lacks."""
     in_season = weeks_in(match, is_one_series)
@@ -300,7 +227,7 @@ def _weeks_by_years(match: Match, is_one_series: bool) -> Reals:
     years = np.array([year_in(column) or np.nan for column in match.all("counts")]) + later[:, None]
     weeks = np.broadcast_to(week[:, None] + 1, years.shape)
     # A year without a count in week 53 has no such week.
-    is_real = (weeks < 53) | (np.nan_to_num(_counts(match)) > 0)
+    is_real = (weeks < 53) | (np.nan_to_num(counts_in(match)) > 0)
     found = numbered(years.ravel(), np.where(is_real, weeks, np.nan).ravel()).reshape(years.shape)
     return np.where(is_real, found, np.inf)
 

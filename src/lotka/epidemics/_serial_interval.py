@@ -16,6 +16,7 @@ from lotka.tables._roles import Layout, Match, Role, Sign
 from lotka.tables._table import Reading, read_table
 
 MAX_DAYS = 5000
+_LEFT_OUT = 1e-13
 _WANTED = "probabilities from day 0 on, or days and their probabilities"
 TYPICAL = (
     "influenza about 2.6 and 1.5, COVID-19 in 2020 about 4.7 and 2.9, measles about 12 and 2.5, Ebola about 15 and 9"
@@ -31,14 +32,31 @@ def serial_interval(mean: float, sd: float) -> Reals:
     if mean <= 1:
         raise InputError(f"{option('si_mean')} must be over 1 day, because cases are counted by the day.")
     shape, scale = ((mean - 1) / sd) ** 2, sd**2 / (mean - 1)
-    longest = scale * special.gammainccinv(shape, 1e-13)
-    if not (mean < MAX_DAYS and longest < MAX_DAYS and shape < 1e12):
+    if not (mean < MAX_DAYS and scale * special.gammainccinv(shape, _LEFT_OUT) < MAX_DAYS and shape < 1e12):
         raise InputError(f"A serial interval of {mean:g} ± {sd:g} days is out of range. Give both in days.")
-    x = np.arange(-2.0, int(longest) + 3)
+    return np.append(0.0, discretised_gamma(mean - 1, sd))
+
+
+def discretised_gamma(mean: float, sd: float) -> Reals:
+    """The days from 0 on between the dates of two events, of which the first is uniform within its day."""
+    shape, scale = (mean / sd) ** 2, sd**2 / mean
+    x = np.arange(-1.0, int(scale * special.gammainccinv(shape, _LEFT_OUT)) + 3)
     # The mean excess over x, whose second difference is the probability. It is small in the tail, so digits are kept.
     above = np.maximum(x, 0) / scale
     excess = shape * scale * special.gammaincc(shape + 1, above) - x * special.gammaincc(shape, above)
-    return np.append(0.0, np.maximum(np.diff(excess, 2)[1:], 0))
+    return np.asarray(np.maximum(np.diff(excess, 2), 0))
+
+
+def one_deviation_away(mean: float, sd: float, mean_sd: float, sd_sd: float) -> list[Reals]:
+    """Pairs of serial intervals, in which the mean or the sd is lower and higher by its own deviation.
+
+    Both are taken as lognormal, the mean above its least value of one day.
+    """
+    by_mean, by_sd = (
+        np.exp(np.sqrt(np.log1p(each**2)) * np.array([-1, 1])) for each in (mean_sd / (mean - 1), sd_sd / sd)
+    )
+    pairs = [(1 + (mean - 1) * factor, sd) for factor in by_mean if mean_sd]
+    return [serial_interval(*pair) for pair in pairs + [(mean, sd * factor) for factor in by_sd if sd_sd]]
 
 
 def given_interval(mean: float | None, sd: float | None, table: Any) -> Reals | None:
@@ -49,14 +67,15 @@ def given_interval(mean: float | None, sd: float | None, table: Any) -> Reals | 
         raise InputError(f"Give both {option('si_mean')} and {option('si_sd')}, in days: {TYPICAL}.")
     if mean is not None and sd is not None:
         return serial_interval(mean, sd)
-    return None if table is None else _from_table(table)
+    return None if table is None else from_table(table, "serial interval")
 
 
-def _from_table(source: Any) -> Reals:
+def from_table(source: Any, what: str) -> Reals:
+    """`what` is "serial interval", which has no probability on day 0, or "delay"."""
     table = read_table(source, Reading())
     if len(table.of_kind(NUMBER)) not in (1, 2):
         raise InputError(f"{table.name} must hold {_WANTED}.")
-    return resolve(request(table), [_TABLE], _WANTED).value
+    return resolve(request(table), [Layout(what, (_PROBABILITY,), _probabilities, forms=((_DAY,), ()))], _WANTED).value
 
 
 def _probabilities(match: Match) -> Reals:
@@ -64,7 +83,10 @@ def _probabilities(match: Match) -> Reals:
     days = match.numbers("day") if "day" in match else np.arange(len(table), dtype=float)
     if not (weights >= 0).all() or np.isnan(days).any():
         raise InputError(f"{table.name} must hold {_WANTED}.")
-    if (early := (days <= 0) & (weights > 0)).any() and "day" in match:
+    what = match.layout.name
+    if what == "delay" and weights[days < 0].any():
+        raise InputError(f"{table.name} has negative days, but no case is counted before its infection.")
+    if (early := (days <= 0) & (weights > 0) & (what != "delay")).any() and "day" in match:
         which = "negative days" if days[early].min() < 0 else "day"
         raise InputError(
             f"{table.name} gives {weights[early].sum() / weights.sum():.1%} of its probability to the {which} "
@@ -81,7 +103,7 @@ def _probabilities(match: Match) -> Reals:
         raise InputError(f"{table.name} must list whole days up to {MAX_DAYS:,}, each once, with some probability.")
     probabilities = np.bincount(days[days >= 0].astype(np.intp), weights[days >= 0])
     if abs(probabilities.sum() - 1) > 0.01:
-        table.warn(f"The serial interval in {table.name} sums to {probabilities.sum():.4g}, and was scaled to 1.")
+        table.warn(f"The {what} in {table.name} sums to {probabilities.sum():.4g}, and was scaled to 1.")
     return np.asarray(probabilities / probabilities.sum(), dtype=float)
 
 
@@ -95,4 +117,3 @@ _DAY = Role(
     ),
 )
 _PROBABILITY = Role("probability", "probabilities", (Sign(test=lambda c: c.is_number),))
-_TABLE = Layout("serial interval", (_PROBABILITY,), _probabilities, forms=((_DAY,), ()))

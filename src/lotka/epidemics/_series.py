@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,8 @@ def as_cases(seen: Observations, treatment: Treatment) -> Cases:
     if cumulative:
         _report_late_starts(seen)
         values = _continued(seen, days, values)
+    as_reported = dict(zip(days[~np.isnan(values)].tolist(), values[~np.isnan(values)].tolist(), strict=True))
+    if cumulative:
         values, imported = (_differences(totals, treatment.missing) for totals in (values, imported))
     elif treatment.missing == "spread":
         values, imported = _spread(values), _spread(np.where(np.isnan(values), np.nan, np.nan_to_num(imported)))
@@ -57,6 +60,8 @@ def as_cases(seen: Observations, treatment: Treatment) -> Cases:
     _treat_corrections(seen, days, values, treatment.negative)
     if np.isnan(values).all():
         raise InputError(f"{seen.name} has no usable count. Is it the right column?")
+    sums = _sums(as_reported, days, step, cumulative) if cumulative or treatment.missing == "spread" else ()
+    guessed = np.flatnonzero(np.isnan(values)).tolist() if treatment.missing == "interpolate" else []
     if treatment.missing in ("zero", "interpolate"):
         values = np.nan_to_num(values) if treatment.missing == "zero" else interpolated(values)
     if step == 1:
@@ -70,7 +75,20 @@ def as_cases(seen: Observations, treatment: Treatment) -> Cases:
     dates = days.astype("datetime64[D]") if seen.dated else np.full(len(days), "NaT", dtype="datetime64[D]")
     for array in (values, imported, dates):
         array.flags.writeable = False
-    return Cases(seen.name, days - days[0], dates, values, imported, step, tuple(seen.table.notes), before)
+    cases = Cases(seen.name, days - days[0], dates, values, imported, step, tuple(seen.table.notes), before)
+    return replace(cases, _sums=sums, _interpolated=tuple(guessed), _origin=int(days[0]))
+
+
+def _sums(
+    reports: dict[int, float], days: NDArray[np.int64], step: int, cumulative: bool
+) -> tuple[tuple[int, int, float], ...]:
+    """The reports that cover several of `days`."""
+    start, end = int(days[0]), int(days[-1])
+    return tuple(
+        ((before - start) // step + 1, (day - start) // step, reports[day] - reports[before] * cumulative)
+        for before, day in pairwise(reports)
+        if day - before > step and before + step >= start and day <= end
+    )
 
 
 def _span(seen: Observations, days: NDArray[np.int64], values: Reals, treatment: Treatment) -> tuple[int, int]:
@@ -263,7 +281,7 @@ def _report_gaps(seen: Observations, days: NDArray[np.int64], step: int, missing
         )
         seen.table.warn(
             f"{seen.name} has no count for {_stretches(seen, days, step)}. Their cases are left out, and windows "
-            f"that touch them get no estimate; {advice}."
+            f"that touch them get no estimate, which {option('method')} renewal avoids; {advice}."
         )
     elif days.size:
         seen.table.note(f"{counted(days.size, 'missing count')} filled ({missing})")

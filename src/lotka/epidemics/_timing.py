@@ -26,6 +26,11 @@ from lotka.tables._table import Table
 from lotka.tables._weeks import WEEK, YEAR_OF_WEEK, week_heading, weeks_in
 
 ONSET = r".*(onset|erkrank|sintoma|symptom).*"
+REPORTED = (
+    r"(?!.*(onset|symptom|death|recover|outcome|discharge|birth))"
+    r"(.*(report|notif|melde|meldung|publi|release|vintage|snapshot|datenstand|entered|entry|received|declar|registr"
+    r"|digita).*|(.* )?(as of|asof|issue|issued|version|rep)( .*)?)"
+)
 _WEEK_START = r".*(start|begin|commenc|inicio|ini\b|debut).*|week ?of|.*\bw ?c"
 _LONGER = r"(?!.*(case|fall|count|per)).*(month|monat|quarter|year|jahr)"
 _TIMELY = r"(?!.*(case|fall|count|per)).*(date|datum|day|time)"
@@ -57,6 +62,43 @@ def _ends_weeks(column: Column) -> bool:
     return _are_dates(column) and any(combinations(s.codes, column.codes) == len(column.texts) for s in starts)
 
 
+def days_in(table: Table, column: Column) -> Reals:
+    """The days since 1970. A word such as "asymptomatic", or 9999-99-99, says why there is no date."""
+    has_digits = np.array([column.is_text or bool(re.search("[1-8]", text)) for text in column.texts])[column.codes]
+    days = np.full(len(has_digits), np.nan)
+    days[has_digits] = day_numbers(table.take(np.flatnonzero(has_digits)).dates(column.index))
+    return days
+
+
+def rough_days(column: Column) -> Reals:
+    """For weighing a column: its dates or numbers, with NaN for what cannot be read."""
+    if not column.is_date:
+        return column.values
+    try:
+        return days_in(column.table.draft(), column)
+    except InputError:
+        dates = [read_date(text, "dmy") or read_date(text, "mdy") for text in column.texts]
+        return day_numbers(np.array(dates, dtype="datetime64[D]"))[column.codes]
+
+
+def is_before(first: Column, second: Column) -> bool:
+    """Whether the second time follows the first in all but a few rows, and does not just rename it.
+
+    A week may be dated by its last day, and so after its first reports.
+    """
+    starts = rough_days(first)
+    delays = rough_days(second) - starts
+    delays, distinct = delays[~np.isnan(delays)], np.unique(starts[~np.isnan(starts)])
+    least = -6 if first.is_date and len(distinct) > 2 and not (np.diff(distinct) % 7).any() else 0
+    differs = delays.size and (np.ptp(delays) or second.is_headed(REPORTED))
+    return bool(differs and (delays >= least).mean() >= 0.8 and (delays > least).mean() > (delays < least).mean())
+
+
+def _is_reported_later(column: Column) -> bool:
+    reports = [each for each in column.siblings.headed(REPORTED) if each.is_date and each is not column]
+    return _are_dates(column) and column.is_given.mean() >= 0.5 and any(is_before(column, each) for each in reports)
+
+
 def _is_day_of_week(column: Column) -> bool:
     return column.is_whole(0, 7) and column.repeats
 
@@ -83,6 +125,7 @@ DATE = Role(
         Sign(ONSET, _are_dates),
         Sign(_headings.DATE, _are_dates),
         Sign(r"(.* )?(end|ending|ended|fin)( .*)?|weekend(ing)?(date)?", _ends_weeks),
+        Sign(test=_is_reported_later, is_sure=True),
         Sign(test=_are_dates, is_sure=True),
         Sign(f"{_headings.DATE}|{ONSET}", _are_serials),
         Sign(".*(date|time|stamp).*", _are_unix_times),
@@ -170,11 +213,7 @@ def timing(match: Match, year: int | None, is_one_series: bool) -> Timing:
     if "date" in match:
         column = match["date"]
         opens_week = column.is_headed(_WEEK_START) or all(map(ISO_WEEK.fullmatch, column.labels[:50]))
-        # A word such as "asymptomatic", or 9999-99-99, says why there is no date.
-        has_digits = np.array([column.is_text or bool(re.search("[1-8]", text)) for text in column.texts])[column.codes]
-        days = np.full(len(has_digits), np.nan)
-        days[has_digits] = day_numbers(match.table.take(np.flatnonzero(has_digits)).dates(column.index))
-        return Timing(days, True, opens_week)
+        return Timing(days_in(match.table, column), True, opens_week)
     if "month" in match:
         return Timing(dates_from_parts(match), True)
     if "week" in match:

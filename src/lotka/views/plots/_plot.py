@@ -26,6 +26,8 @@ _DRAWERS = {
     "ReproductionByPlace": "_epidemics.draw_places",
     "HiddenInfections": "_epidemics.draw_hidden",
     "Forecast": "_epidemics.draw_forecast",
+    "Nowcast": "_nowcasts.draw_nowcast",
+    "Backtest": "_nowcasts.draw_backtest",
     "Process": "_branching.draw_process",
     "Generations": "_branching.draw_generations",
     "FamilyTree": "_branching.draw_tree",

@@ -15,6 +15,8 @@ _WRITERS = {
     "ReproductionByPlace": "_cases.places",
     "HiddenInfections": "_cases.hidden",
     "Forecast": "_cases.forecast",
+    "Nowcast": "_cases.nowcast",
+    "Backtest": "_cases.backtest",
     "MatrixModel": "_demography.matrix_model",
     "Projection": "_demography.projection",
     "RandomMatrices": "_demography.environments",
