@@ -25,7 +25,7 @@ HISTORIES = pd.DataFrame(
 PLACES = pd.DataFrame(
     {"date": [*pd.date_range("2020-03-01", periods=20)] * 2, "region": ["a"] * 20 + ["b"] * 20, "cases": CASES * 2}
 )
-TRIANGLE = pd.DataFrame({"day": range(20), "d0": CASES, "d1": [*CASES[:-1], None], "d2": [*CASES[:-2], None, None]})
+TRIANGLE = pd.DataFrame({"day": range(20), "d0": CASES, "d1": [4] * 19 + [None], "d2": [1] * 18 + [None] * 2})
 BEETLES = [[0, 1, 3], [0.5, 0, 0], [0, 0.4, 0]]
 
 

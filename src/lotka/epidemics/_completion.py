@@ -120,7 +120,8 @@ def _check(cases: Cases, reports: Reports) -> None:
             "delays cannot have been seen yet, so the nowcast may be too low."
         )
     elif not by_delay[1:].any() and not triangle.late.any():
-        warn(f"No count of {cases.name} has changed after its first report, so the nowcast adds nothing.")
+        advice = " If each count is what its report added, give --no-cumulative." if reports.are_releases else ""
+        warn(f"No count of {cases.name} has changed after its first report, so the nowcast adds nothing.{advice}")
     elif size - triangle.first_report < (14 if cases.step == 1 else 4):
         warn(
             f"The delays of {cases.name} are learnt from {counted(size - triangle.first_report, unit)} of reports only."

@@ -8,6 +8,7 @@ from lotka.epidemics._cases import Cases
 from lotka.numerics._arrays import Reals
 
 _SHORTFALL, _LEAST_Z = {1: np.log(0.65), 7: np.log(0.75)}, {1: 3.4, 7: 2.3}
+_LASTING_GROWTH = 0.15  # a week; anything faster is expected to slow, as every outbreak peaks
 _LONGEST = {1: 14, 7: 3}
 
 
@@ -37,7 +38,7 @@ def _incomplete(counts: Reals, step: int) -> int:
         earlier = changes[-last - 9 : -last - 2] if step == 1 else changes[-3:-1]
         if np.isnan(earlier).all() or np.isnan(changes[-last:]).any():
             continue
-        usual = float(np.nanmedian(earlier))
+        usual = min(float(np.nanmedian(earlier)), _LASTING_GROWTH)
         change = np.log((now[-last:].sum() + 0.5) / (before[-last:].sum() + 0.5))
         expected = before[-last:].sum() * np.exp(usual) + 0.5
         variance = noise**2 * (1 / last + 0.2) + 1 / expected + 1 / (before[-last:].sum() + 0.5)
@@ -56,7 +57,7 @@ def _extent(changes: Reals, noise: float, step: int) -> int:
     earlier = changes[-longest - 7 // step : -max(longest // 2, 1)]
     if np.isnan(earlier).all():
         return 1
-    is_usual = changes[::-1][:longest] > np.nanmedian(earlier) - max(0.03, noise / 2)
+    is_usual = changes[::-1][:longest] > min(np.nanmedian(earlier), 2 * _LASTING_GROWTH) - max(0.03, noise / 2)
     return int(np.argmax(np.append(is_usual, True)))
 
 
