@@ -45,6 +45,7 @@ class Model:
     _fixed: frozenset[str]  # species that reactions leave alone
     _values: tuple[tuple[str, Formula], ...]  # the `=` statements
     _definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
+    _rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
 
     @property
     def start(self) -> Mapping[str, float]:
@@ -124,6 +125,7 @@ class Model:
             fixed=self._fixed,
             values=self._values,
             definitions=self._definitions,
+            rate_rules=self._rate_rules,
         )
 
 

@@ -35,6 +35,7 @@ class Network:
     fixed: frozenset[str]  # species that reactions leave alone
     values: tuple[tuple[str, Formula], ...]  # the `=` statements
     definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
+    rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
 
     def with_formulas(self, formulas: Mapping[str, Formula]) -> Network:
         """The same structure, and so the same machine code, with other `=` statements."""
@@ -59,12 +60,17 @@ class Network:
     @cached_property
     def counted(self) -> tuple[str, ...]:
         """The species that reactions may change."""
-        return tuple(s for s in self.species if s not in self.fixed and s not in self.expanded)
+        return tuple(s for s in self.species if not (s in self.fixed or s in self.expanded or s in self.slopes))
+
+    @cached_property
+    def slopes(self) -> dict[str, Formula]:
+        """The expanded derivative of each species or parameter that has a rate rule."""
+        return {key: self.expand(formula) for key, formula in self.rate_rules}
 
     @cached_property
     def settings(self) -> tuple[str, ...]:
-        """The parameters and fixed species that events assign to."""
-        targets = dict.fromkeys(target for event in self.events for target, _ in event.assignments)
+        """What changes but is not counted: first all that has a rate rule, then all else that events assign to."""
+        targets = dict.fromkeys([*self.slopes, *(target for event in self.events for target, _ in event.assignments)])
         return tuple(target for target in targets if target not in self.index)
 
     @cached_property

@@ -42,7 +42,8 @@ class Event:
     The three flags are SBML's `initialValue`, `persistent` and `useValuesFromTriggerTime`, under
     their Antimony names: whether the trigger counts as true before the start; whether the event
     still fires if a simultaneous one makes its trigger false; and whether its values are computed
-    before any simultaneous event has fired.
+    before any simultaneous event has fired. Of simultaneous events, that with the highest `priority` fires first;
+    those without one come last, and ties go in the order written.
     """
 
     name: str | None
@@ -51,6 +52,7 @@ class Event:
     t0: bool = True
     persistent: bool = True
     from_trigger: bool = True
+    priority: Formula | None = None
 
     @property
     def label(self) -> str:

@@ -5,6 +5,7 @@ every reaction reversible, so the mark alone proves nothing: the rate must look 
 """
 
 from collections.abc import Set
+from dataclasses import replace
 
 from lotka.model._formula import Formula, apply, chain, factors, quotient
 from lotka.model._parts import Reaction
@@ -30,6 +31,11 @@ def split_net_rate(reaction: Reaction, rate: Formula, counted: Set[str]) -> tupl
         if driven and opposed:
             return quotient([*others, forward], below), quotient([*others, backward], below)
     return None
+
+
+def both_ways(reaction: Reaction, rates: tuple[Formula, Formula], name: str | None) -> tuple[Reaction, Reaction]:
+    """The forward reaction, and the backward one under `name`."""
+    return replace(reaction, rate=rates[0]), Reaction(name, reaction.products, reaction.reactants, rates[1])
 
 
 def subtracts_a_species(rate: Formula, counted: Set[str]) -> bool:

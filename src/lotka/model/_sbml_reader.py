@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from lotka._errors import ModelError, warn
@@ -13,7 +12,7 @@ from lotka.model._formula import ONE, Formula, apply, name, number
 from lotka.model._mathml import from_mathml
 from lotka.model._model import Model
 from lotka.model._parts import Event, Reaction, Side
-from lotka.model._reversible import split_net_rate, subtracts_a_species
+from lotka.model._reversible import both_ways, split_net_rate, subtracts_a_species
 from lotka.model._sbml_document import open_document
 from lotka.model._sbml_writer import ascii_id
 
@@ -246,8 +245,7 @@ class _Reader:
                     f"noise: write it as two reactions. Otherwise {way_out}."
                 )
             return [reaction]
-        forward = replace(reaction, rate=rates[0])
-        backward = Reaction(self._fresh(f"{identifier}_reverse"), reaction.products, reaction.reactants, rates[1])
+        forward, backward = both_ways(reaction, rates, self._fresh(f"{identifier}_reverse"))
         warn(
             f"{where} has a net rate, so it was split into '{forward}' and '{backward}'. If it runs one way, {way_out}."
         )
