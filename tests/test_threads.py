@@ -13,7 +13,6 @@ import pytest
 from public_results import DECLINE, THREADS, death, in_threads, plain, runs
 
 import lotka
-from lotka.ode._lsoda import GaveUpError, solve_at, stepper
 from lotka.views.overview._attempt import noting_warnings
 from lotka.views.report._pictures import picture
 
@@ -103,14 +102,3 @@ def test_a_picture_does_not_depend_on_the_settings_for_svg():
     usual = picture(draw, "")
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "mine", "path.simplify_threshold": 1}):
         assert plain(picture(draw, "")) == plain(usual)
-
-
-def test_a_solver_that_gives_up_raises_and_does_not_warn():
-    def decay(time, counts):
-        return -counts
-
-    with warnings.catch_warnings(action="error"):
-        with pytest.raises(GaveUpError):
-            solve_at(decay, np.ones(1), np.array([100.0]), 1e-10, 1e-14, steps=5)
-        with stepper(decay, 0, np.zeros(1), 1, atol=0) as solver, pytest.raises(GaveUpError):
-            solver.step()

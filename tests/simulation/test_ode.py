@@ -74,8 +74,8 @@ def test_no_reactants_is_no_rate():
 def test_problems_are_named():
     with pytest.raises(lotka.SimulationError, match="without bound near time 1"):
         solve("X -> 2 X; X^2\nX = 1", until=2)
-    with pytest.raises(lotka.SimulationError, match=r"'growth'.* is -10 at time .*X = 20"):
-        solve("growth: X -> 2 X; 10 - X\nX = 20", until=2)
+    with pytest.raises(lotka.SimulationError, match=r"'growth'.* is nan at time .*X = 20"):
+        solve("growth: X -> 2 X; sqrt(10 - X)\nX = 20", until=2)
     with pytest.raises(lotka.SimulationError, match="max_steps="):
         lotka.solve_ode(lotka.load("predator_prey").with_values(Foxes=9), until=1000, max_steps=100)
     with pytest.raises(lotka.SimulationError, match="X against 10 switches back and forth"):

@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lotka.markov.master_equation._truncation import changes_with_time
 from lotka.model._formula import number
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
 from lotka.numerics._negative_binomial import log_negative_binomial
-from lotka.ode._integration import Integration, StalledError
-from lotka.ode._lsoda import GaveUpError, solve_at
-from lotka.ode._vector_field import Field
+from lotka.ode._integration import Integration
 
 NOISES = ("poisson", "negative-binomial", "normal", "lognormal")
 _TOLERANCES, _MOST_STEPS = (1e-10, 1e-14), 20_000
@@ -40,14 +37,7 @@ def with_counters(model: Model, names: Sequence[str]) -> Model:
 
 def curve(network: Network, names: Sequence[str], times: Reals) -> Reals:
     """Times × names, for a model `with_counters`. A reaction gives its events since the time before, or since 0."""
-    if changes_with_time(network):
-        states = Integration(network, None, times, float(times[-1]), *_TOLERANCES, _MOST_STEPS).states
-    else:
-        field = Field(network)
-        try:
-            states = solve_at(field, field.counts, times, *_TOLERANCES, _MOST_STEPS // 5)
-        except GaveUpError:
-            raise StalledError(f"The curve of {network.name} cannot be followed. Start nearer with --set.") from None
+    states = Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS).states
     index = network.index
     return np.column_stack(
         [states[:, index[n]] if n in index else np.diff(states[:, index[_counter(n)]], prepend=0) for n in names]

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,27 @@ def compiled(function: _Function) -> _Function:
 def compiled_in_place(function: _Function) -> _Function:
     """For a helper that makes no array. Counting references to its arguments would cost more than its work."""
     return _compiled(function, _nrt=False)
+
+
+def compiled_part(function: _Function) -> _Function:
+    """For a part of a `compiled_whole`. Python cannot call it, which saves most of the time to compile it."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    typed = dispatcher.get_call_template
+    # Numba would compile it anew for each constant that it is called with.
+    dispatcher.get_call_template = lambda kinds, named: typed(tuple(map(numba.types.unliteral, kinds)), named)
+    result: _Function = dispatcher
+    return result
+
+
+def compiled_whole(function: _Function) -> _Function:
+    """For a function that makes no array, with parts in the files beside it. Numba would watch only its own file."""
+    dispatcher: Any = _compiled(function, _nrt=False, no_cfunc_wrapper=True)
+    if isinstance(dispatcher._cache, _OptionalCache):
+        files = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+        dispatcher._cache._cache_file._source_stamp = zlib.crc32(b"".join(file.read_bytes() for file in files))
+    result: _Function = dispatcher
+    return result
 
 
 def _compiled(function: _Function, **options: bool) -> _Function:

@@ -57,21 +57,29 @@ class Curve(Summarised):
         species = len(network_of(self.model).counted)
         return value_of(network_of(self.model), quantity, states[:, :species], states[:, species:], times)
 
+    @property
+    def _shown(self) -> tuple[str, ...]:
+        """A model without species has only its other values to show."""
+        network = network_of(self.model)
+        others = () if network.species else (*network.settings, *network.expanded)
+        return tuple(dict.fromkeys([*network.species, *network.slopes, *others]))
+
     def __getitem__(self, quantity: str) -> NDArray[Any]:
         return self._value(quantity, self._states, self.time)
 
     @property
     def final(self) -> Mapping[str, float]:
-        """Each species' value at the end."""
+        """The value at the end of each species, and of all else that has a rate rule."""
         end = np.array([self.until if math.isnan(self.stop_time) else self.stop_time])
-        return {key: float(self._value(key, self._final[None], end)[0]) for key in self.model.species}
+        return {key: float(self._value(key, self._final[None], end)[0]) for key in self._shown}
 
     def peak(self, species: str) -> tuple[float, float]:
         """The time and the value of a species' maximum, found between the output times too."""
-        index = network_of(self.model).index
+        network = network_of(self.model)
+        index = {key: i for i, key in enumerate(network.variables[: len(self._peaks)])}
         if species not in index:
             hint = suggestion(str(species), index) or f" Choose one of {listing(index)}."
-            raise InputError(f"'{species}' is not a species that reactions change.{hint}")
+            raise InputError(f"'{species}' is not a species that reactions change, and has no rate rule.{hint}")
         time, value = self._peaks[index[species]]
         return float(time), float(value)
 
@@ -79,19 +87,19 @@ class Curve(Summarised):
         """A row for each time: `time`, and a column for each species."""
         import pandas as pd
 
-        species = self.model.species
+        species = self._shown
         return pd.DataFrame({free_label("time", species): self.time} | {key: self[key] for key in species})
 
     def to_xarray(self) -> xr.Dataset:
         """Each species over `time`."""
-        dataset = self.to_frame().set_index(free_label("time", self.model.species)).to_xarray()
+        dataset = self.to_frame().set_index(free_label("time", self._shown)).to_xarray()
         return dataset.assign_attrs(model=self.model.name, method=self.method, error=self.error)
 
     def _summary(self) -> list[str]:
         rows = []
         network = network_of(self.model)
         for key, end in self.final.items():
-            time, peak = self.peak(key) if key in network.index else (math.nan, math.nan)
+            time, peak = self.peak(key) if key in network.index or key in network.slopes else (math.nan, math.nan)
             rows.append(
                 [
                     key,

@@ -5,6 +5,7 @@ logarithms, from many starts. Whatever the reactions conserve keeps its value fr
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.optimize import least_squares, linprog, nnls
 from lotka._errors import SimulationError
 from lotka.model._formula import factors
 from lotka.numerics._arrays import Reals
-from lotka.ode._lsoda import GaveUpError, stepper
+from lotka.ode._integration import Integration
 from lotka.ode._vector_field import Field
 
 _Support = NDArray[np.bool_]
@@ -38,15 +39,13 @@ class RestPoints:
         )
 
     def where_the_curve_ends(self) -> Reals | None:
+        atol, network = 1e-14 * min(self.scale, 1.0), replace(self.field.network, events=())
         try:
-            with stepper(self.field, 0.0, self.start, 1e12, rtol=1e-11, atol=1e-14 * min(self.scale, 1.0)) as solver:
-                for _ in range(_SETTLING_STEPS):
-                    if solver.status == "running" and np.abs(solver.y).max() < 1e30:
-                        solver.step()
-        except (SimulationError, GaveUpError):
+            final = Integration(network, None, np.empty(0), 1e12, (1e-11, atol), _SETTLING_STEPS).final
+        except SimulationError:
             return None
-        end = np.where(solver.y > 1e-10 * min(self.scale, 1.0), solver.y, 0.0)
-        return end if solver.status == "finished" and self.is_at_rest(end) else None
+        end = np.where(final > 1e-10 * min(self.scale, 1.0), final, 0.0)
+        return end if np.abs(final).max() < 1e30 and self.is_at_rest(end) else None
 
     def search(self) -> Iterator[Reals]:
         supports = self._supports()

@@ -1,25 +1,25 @@
-"""Follow a model's ODE through time, with its events."""
+"""Follow a model's ODE through time, with its events, and put what goes wrong into words."""
 
 import math
-from collections import deque
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NoReturn
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from lotka._errors import SimulationError
-from lotka._wording import option
-from lotka.model._formula import CLOCK, Formula
+from lotka._memory_limit import require_room
+from lotka._wording import option, state
+from lotka.compiler._fault_messages import describe_event_loop, describe_rate
+from lotka.model._formula import Formula
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
-from lotka.ode._lsoda import GaveUpError, stepper
-from lotka.ode._switches import Switches
-from lotka.ode._vector_field import EXPLODED, Field
+from lotka.ode._blueprint import blueprint
+from lotka.ode._stepping import advance
+from lotka.ode._workspace import EXPLODED, PROGRESS, Output, Status
 
-# A formula in time can do anything between two looks, so look at least this often.
-_LEAST_STEPS_IF_UNSCHEDULED = 1000
-_CHATTER = 100
+# A smooth pulse in time can lie anywhere between two looks, so look at least this often for one.
+_LEAST_STEPS, _LEAST_STEPS_FOR_PULSES = 10, 1000
+_WORK_BETWEEN_PAUSES = 2_000_000  # steps times variables; in a pause, Python sees Ctrl-C
 
 
 class StalledError(SimulationError):
@@ -27,11 +27,18 @@ class StalledError(SimulationError):
 
 
 class Integration:
-    """One solution at one pair of tolerances. LSODA switches to a stiff method by itself.
+    """One solution at one set of tolerances. The solver turns to its stiff method, and back, by itself.
+
+    Args:
+        tolerances: The relative one, and the absolute one, which rounding noise may raise.
+        directions: For each parameter whose sensitivities are wanted, the derivatives of the values at time 0.
+        wants_peaks: Whether to find the peaks between the steps too.
 
     Attributes:
         states: The variables at each output time.
-        peaks: For each counted species, the time and the value of its maximum.
+        sensitivities: Times × parameters × the variables that the ODE moves.
+        peaks: For each of those, the time and the value of its maximum.
+        absolute: The absolute tolerance that each came to.
         stop_time: When the stop condition was met, or NaN.
     """
 
@@ -41,135 +48,88 @@ class Integration:
         stop: Formula | None,
         times: Reals,
         until: float,
-        rtol: float,
-        atol: float,
+        tolerances: tuple[float, float],
         steps: int,
+        directions: Sequence[Mapping[str, float]] = (),
+        wants_peaks: bool = False,
     ) -> None:
-        self.times, self.until, self.rtol, self.atol = times, until, rtol, atol
-        self.max_steps, self.steps = steps, 0
-        self.field = field = Field(network)
-        self.switches = Switches(field, stop, noise=(100 * rtol, 1e4 * atol))
+        self.network, self.times, self._plan = network, times, blueprint(network, stop)
+        plan, (rtol, atol), count = self._plan, tolerances, len(directions)
+        self._values = values = plan.values(network.initial)
+        along = np.array([plan.values(each) for each in directions]).reshape(count, len(values))
+        tangents = plan.tangents if count else None
+        system, stepper = plan.system(values, along, tangents), plan.stepper(values, along, atol)
+        newton, switching = plan.newton(0), plan.switching(count)
         self.states = np.empty((len(times), len(network.variables)))
-        self.recorded, self.last_look = 0, (0.0, 0.0)
-        self.crossings: deque[float] = deque(maxlen=_CHATTER)
-        self.peaks = np.column_stack([np.zeros(field.size), field.counts])
-        self.largest_rates = np.zeros(len(network.reactions))
-
-        self.switches.settle()
-        while field[CLOCK] < until and not self.switches.stopped:
-            self._note_peaks()
-            self._follow(min(self.switches.next_moment(), until))
-            self._refuse_chatter()
-            self.switches.settle()
-        self._note_peaks()
-        # On a final plateau, rounding decides which time is the highest; the end is the honest answer.
-        self.peaks[(self.peaks[:, 0] > 0) & (field.counts >= self.peaks[:, 1] * (1 - 100 * rtol)), 0] = field[CLOCK]
-        self.stop_time = field[CLOCK] if self.switches.stopped else math.nan
-        self.states[self.recorded :] = field.variables
-        self.final = field.variables.copy()
-
-    def _refuse_chatter(self) -> None:
-        if self.switches.crossed.any():
-            now = self.field[CLOCK]
-            self.crossings.append(now)
-            if len(self.crossings) == _CHATTER and now - self.crossings[0] < 1e-5 * now:
-                raise SimulationError(
-                    f"The comparison of {self.switches.last_crossed()} switches back and forth without end "
-                    f"{self.field.where()}. Let the event move the state clear of it, or smooth the rate."
-                )
-
-    def _follow(self, end: float) -> None:
-        """Integrate up to `end` or the first crossing, and leave `field` there."""
-        field, start = self.field, self.field[CLOCK]
-        # Rates that jump at either end must be read on the inner side of the jump.
-        first, last = math.nextafter(start, math.inf), math.nextafter(end, 0)
-
-        def derivative(time: float, counts: Reals) -> Reals:
-            return field(min(max(time, first), last), counts)
-
-        counts = field.counts.copy()
-        slopes = self._checked_slopes(derivative, start, counts)
-        if not field.size or end - start < 1e-13 * end + 1e-200:
-            self._count_step()
-            self._record_before(end, lambda times: np.repeat(counts[:, None], len(times), axis=1))
-            field.move_to(end, counts)
-            return
-        crossing = None
-        with self._solver(derivative, start, end, counts, slopes) as solver:
-            while solver.status == "running" and crossing is None:
-                self._step(solver)
-                time, counts = solver.t, solver.y
-                if self.switches.sides:
-                    crossing = self.switches.first_crossing(solver.t_old, time, solver.dense_output())
-                    time, counts = field[CLOCK], field.counts.copy()
-                if self.recorded < len(self.times) and self.times[self.recorded] < time:
-                    self._record_before(time, solver.dense_output())
-                rising, slopes = slopes > 0, self._checked_slopes(derivative, time, counts)
-                for i in (rising & (slopes <= 0)).nonzero()[0]:
-                    if counts[i] > 0.9 * self.peaks[i, 1]:
-                        self._refine_peak(int(i), solver.t_old, time, solver.dense_output())
-        field.move_to(time, counts)
-        self._note_peaks()
-
-    def _solver(self, derivative: Any, start: float, end: float, counts: Reals, slopes: Reals) -> Any:
-        longest = self.until / _LEAST_STEPS_IF_UNSCHEDULED if self.switches.unscheduled else math.inf
-        # With a species at zero and a tiny absolute tolerance, LSODA's own first step would vanish.
-        pace = np.abs(slopes).max() / max(np.abs(counts).max(), 1e-300)
-        step = 1e-8 * min(end - start, 1 / pace if pace > 1e-300 else math.inf)
-        step = min(max(step, 1e-14 * start, 1e-30 * end), end - start)
-        return stepper(
-            derivative, start, counts, end, first_step=step, max_step=longest, rtol=self.rtol, atol=self.atol
+        self.peaks = np.zeros((plan.size, 2))
+        self.peaks[:, 1] = values[: plan.size]
+        output = Output(
+            np.array(times, dtype=float), self.states, np.empty((len(times), count * plan.size)), self.peaks
         )
+        progress = np.zeros(1, PROGRESS)
+        self._now = now = progress[0]
+        now["until"], now["rtol"], now["atol"], now["noise"] = until, rtol, atol, 1e4 * atol
+        now["longest_step"] = until / (_LEAST_STEPS_FOR_PULSES if plan.switched.may_hide_a_pulse else _LEAST_STEPS)
+        now["most_steps"], now["wants_peaks"], now["taken"], now["invalid_at"] = steps, wants_peaks, 1.0, -(10**9)
+        status = Status.PAUSED.value
+        while status in (Status.PAUSED, Status.NEEDS_TANGENTS):
+            if status == Status.NEEDS_TANGENTS:
+                require_room(64 * plan.size**2, "The stiff method", "Use fewer species.")
+                tangents, newton = plan.tangents, plan.newton(len(stepper.state))
+                system.functions[-2:] = tangents.addresses
+            work = len(stepper.state) * (1 + plan.size * now["is_stiff"]) + 100
+            now["pause_at"] = min(now["steps"] + _WORK_BETWEEN_PAUSES // work + 1, steps)
+            status = advance(system, stepper, newton, switching, output, progress)
+        if status != Status.DONE:
+            self._fail(Status(status))
+        self.steps, self.stop_time = int(now["steps"]), float(now["time"]) if now["has_stopped"] else math.nan
+        self.sensitivities = output.sensitivities.reshape(len(times), count, plan.size)
+        self.absolute = stepper.atol
+        self.final = values[: len(network.variables)].copy()
+        if wants_peaks:  # on a final plateau, rounding decides which time is the highest; the end is the honest answer
+            heights = self.peaks[:, 1]
+            self.peaks[(self.peaks[:, 0] > 0) & (stepper.state >= heights - 100 * rtol * abs(heights)), 0] = now["time"]
 
-    def _step(self, solver: Any) -> None:
-        self._count_step()
-        gave_up = False
-        try:
-            solver.step()
-        except GaveUpError:
-            gave_up = True
-        self.field.move_to(solver.t, solver.y)
-        if not np.abs(solver.y).max() < EXPLODED:
-            self.field.reject_explosion()
-        if gave_up or (self.steps % 1000 == 0 and self._is_stuck(solver)):
-            raise StalledError(f"The solver cannot go on {self.field.where()}. Look for a rate that jumps there.")
-
-    def _is_stuck(self, solver: Any) -> bool:
-        """Whether, since the last look, neither has time moved on nor is the curve exploding."""
-        (time, size), self.last_look = self.last_look, (solver.t, np.abs(solver.y).max())
-        return bool(solver.t - time < 1e-10 * time and self.last_look[1] <= 2 * size)
-
-    def _count_step(self) -> None:
-        self.steps += 1
-        if self.steps > self.max_steps:
-            raise StalledError(
-                f"The solver used up its {self.max_steps:,} steps {self.field.where()}. If a rate or an event "
-                f"switches back and forth there, smooth it. Otherwise raise {option('max_steps')}."
+    def _fail(self, status: Status) -> NoReturn:
+        network, now, culprit = self.network, self._now, int(self._now["culprit"])
+        shown = {key: float(f"{value:.6g}") for key, value in zip(network.variables, self._values, strict=False)}
+        where, sizes = (
+            f"at time {now['time']:.6g} of the ODE, with {state(shown)}",
+            np.abs(self._values[: self._plan.size]),
+        )
+        has_overflowed = (
+            status == Status.INVALID_RATE and np.isinf(now["invalid_value"]) and sizes.max() > EXPLODED**0.2
+        )
+        if status == Status.UNBOUNDED or has_overflowed:
+            key = network.variables[int(np.nan_to_num(sizes, nan=math.inf).argmax())]
+            raise SimulationError(
+                f"The curve of '{key}' grows without bound near time {now['time']:.6g}. Give a shorter "
+                f"{option('until')}, or {option('stop')} such as '{key} > 1e9'."
             )
-
-    def _checked_slopes(self, derivative: Callable[[float, Reals], Reals], time: float, counts: Reals) -> Reals:
-        """The derivative. A rate that is negative beyond the solver's error is refused, as in runs."""
-        slopes, rates, network = derivative(time, counts), self.field.rates, self.field.network
-        np.maximum(self.largest_rates, rates, out=self.largest_rates)
-        if rates.min(initial=0) < 0:
-            for j in np.flatnonzero(rates < -1e4 * self.rtol * self.largest_rates - 1e-12):
-                if all(counts[i] >= needed for i, needed in network.needs[j].items()):
-                    self.field.reject_rate(int(j))
-        return slopes
-
-    def _record_before(self, time: float, curve: Callable[[Reals], Reals]) -> None:
-        rows = slice(self.recorded, int(np.searchsorted(self.times, time)))
-        if rows.stop > rows.start:
-            self.states[rows] = self.field.variables
-            self.states[rows, : self.field.size] = curve(self.times[rows]).T
-            self.recorded = rows.stop
-
-    def _note_peaks(self) -> None:
-        higher = self.field.counts > self.peaks[:, 1]
-        self.peaks[higher, 0], self.peaks[higher, 1] = self.field[CLOCK], self.field.counts[higher]
-
-    def _refine_peak(self, i: int, start: float, end: float, curve: Callable[[float], Reals]) -> None:
-        length = end - start
-        best = minimize_scalar(lambda share: -curve(start + share * length)[i], bounds=(0, 1), options={"xatol": 1e-8})
-        if -best.fun > self.peaks[i, 1]:
-            self.peaks[i] = start + best.x * length, -best.fun
+        if status == Status.INVALID_RATE and culprit < len(network.reactions):
+            raise SimulationError(describe_rate(network, culprit, now["invalid_value"], where, shown))
+        if status == Status.INVALID_RATE:
+            key, formula = network.rate_rules[culprit - len(network.reactions)]
+            raise SimulationError(
+                f"The rate rule {key}' = {formula} gives {now['invalid_value']} {where}. Look for a division by zero, "
+                "an overflow, or a root or logarithm of a negative number."
+            )
+        if status == Status.INVALID_ASSIGNMENT:
+            event, target, formula = [(event, *each) for event in network.events for each in event.assignments][culprit]
+            raise SimulationError(
+                f"The event '{event.label}' sets {target} = {formula} to {now['invalid_value']:.6g} {where}. "
+                "A value must be finite, and a species not negative: use max(0, ...)."
+            )
+        if status == Status.EVENT_LOOP:
+            raise SimulationError(describe_event_loop(network, culprit, where))
+        if status == Status.CHATTER:
+            raise SimulationError(
+                f"The comparison of {self._plan.switched.switches[culprit].text} switches back and forth without end "
+                f"{where}. Let the event move the state clear of it, or smooth the rate."
+            )
+        if status == Status.OUT_OF_STEPS:
+            raise StalledError(
+                f"The solver used up its {now['most_steps']:,} steps {where}. If a rate or an event switches back and "
+                f"forth there, smooth it. Otherwise raise {option('max_steps')}."
+            )
+        raise StalledError(f"The solver cannot go on {where}. Look for a rate that has no limit there.")

@@ -20,8 +20,8 @@ from lotka.ode._integration import Integration, StalledError
 
 DEFAULT_MAX_STEPS = 200_000
 _RELATIVE_TOLERANCE = 1e-11
-# A population may sink to 1e-30 between waves and come back, so the first try is all but purely
-# relative. Where rounding noise around zero defeats that, the second is conventional.
+# A population may sink to 1e-30 between waves and come back, so the first try is all but purely relative, down to
+# each variable's rounding noise. If the solver stalls even so, the second is conventional.
 _ABSOLUTE_TOLERANCES = (1e-60, 1e-13)
 _LOOSER = 100
 _DOUBTFUL_ERROR = 1e-3
@@ -66,16 +66,16 @@ def solve_ode(
     except StalledError:
         fine, rough = _solve_twice(model, condition, grid, span, _ABSOLUTE_TOLERANCES[1], steps)
 
-    species = len(network.counted)
-    counts, rough_counts = (np.vstack([way.states, way.final])[:, :species] for way in (fine, rough))
-    sizes = np.maximum(np.maximum(fine.peaks[:, 1], -counts.min(axis=0)), 1e-300)
+    species, moving = len(network.counted), len(fine.peaks)
+    counts, rough_counts = (np.vstack([way.states, way.final])[:, :moving] for way in (fine, rough))
+    sizes = np.maximum(np.maximum(fine.peaks[:, 1], -counts.min(axis=0)), 1e4 * rough.absolute)
     error = float((np.abs(counts - rough_counts) / sizes).max(initial=0))
     if error > _DOUBTFUL_ERROR:
         warn(
             f"The curve of {model.name} is uncertain: a looser tolerance moves it by {error:.2g} of its size. "
             f"The model may be chaotic, or an event may fall on an output time. Try a shorter {option('until')}."
         )
-    negative = counts.min(axis=0) < -1e-7 * sizes.max(initial=0)
+    negative = counts[:, :species].min(axis=0) < -1e-7 * sizes[:species].max(initial=0)
     if negative.any():
         warn(
             f"The curve of {listing(np.array(network.counted)[negative])} goes below zero, because a "
@@ -92,7 +92,9 @@ def _solve_twice(
 ) -> tuple[Integration, Integration]:
     """The answer, and a rougher one whose distance from it estimates its error from above."""
     network = network_of(model)
-    scale = max((network.initial[species] for species in network.counted), default=0.0) or 1.0
-    rtol, atol = _RELATIVE_TOLERANCE, absolute * min(scale, 1.0)
-    fine, rough = (Integration(network, stop, times, until, k * rtol, k * atol, steps) for k in (1, _LOOSER))
-    return fine, rough
+    scale = min(
+        max((abs(network.initial[key]) for key in (*network.counted, *network.slopes)), default=0.0) or 1.0, 1.0
+    )
+    rtol, atol = _RELATIVE_TOLERANCE, absolute * scale
+    fine = Integration(network, stop, times, until, (rtol, atol), steps, wants_peaks=True)
+    return fine, Integration(network, stop, times, until, (_LOOSER * rtol, _LOOSER * atol), steps)

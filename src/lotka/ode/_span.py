@@ -78,8 +78,8 @@ def _last_scheduled_time(model: Model) -> float:
 def _rough_curve(model: Model, until: float, growth: float) -> Integration:
     limit = min(growth * max(_total(model), 1.0), 1e99)
     network = network_of(model)
-    stop = network.condition(f"{' + '.join(network.counted)} > {limit!r}", "the limit of growth")
-    return Integration(network, stop, evenly(until, _POINTS), until, 1e-5, 1e-9, _MOST_STEPS)
+    stop = network.condition(f"{' + '.join(network.counted) or 0} > {limit!r}", "the limit of growth")
+    return Integration(network, stop, evenly(until, _POINTS), until, (1e-6, 1e-9), _MOST_STEPS)
 
 
 def _of_curve(model: Model, horizon: float) -> float | None:
