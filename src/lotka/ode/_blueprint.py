@@ -31,10 +31,8 @@ class Blueprint:
         needs = [(i, j) for j, needed in enumerate(network.needs) for i in needed]
         used = [(switch.left.names | switch.right.names) & moving for switch in switched.switches]
         self.clock = place[CLOCK]
-        self.matrix = (
-            *(_integers(each[k] for each in entries) for k in (0, 1)),
-            np.array([n for *_, n in entries], float),
-        )
+        targets, sources, effects = np.array(sorted(entries), dtype=float).reshape(-1, 3).T
+        self.matrix = np.searchsorted(targets, np.arange(self.size + 1)), _integers(sources), effects.copy()
         self.needs = tuple(_integers(each[k] for each in needs) for k in (0, 1))
         self.is_floor = _integers(switch.is_floor for switch in switched.switches)
         self.is_timed = _integers(not each for each in used)

@@ -36,10 +36,16 @@ def derivative(system: System, now: Any, time: float, state: Reals, slopes: Real
 
 @compiled_part
 def combine_rates(system: System, slopes: Reals, first: int) -> None:
+    """By Knuth's exact sums. Rounding would let fast reactions leak into slow totals, and so hold a stiff step back."""
+    starts, sources, effects, rates = system.starts, system.sources, system.effects, system.rates
     for i in range(system.size):
-        slopes[first + i] = 0.0
-    for k in range(len(system.targets)):
-        slopes[first + system.targets[k]] += system.effects[k] * system.rates[system.sources[k]]
+        total = lost = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            term = effects[k] * rates[sources[k]]
+            summed = total + term
+            share = summed - total
+            lost, total = lost + (total - (summed - share)) + (term - share), summed
+        slopes[first + i] = total + lost
 
 
 @compiled_part

@@ -12,8 +12,7 @@ from lotka.ode._events import settle
 from lotka.ode._workspace import EXPLODED, OTHER_TANGENTS, Newton, Output, Status, Stepper, Switching, System
 
 _MOST_FAILURES, _CHECK_EVERY, _CHATTER = 400, 3000, 100
-# The step times the fastest rate of decay. Accuracy alone keeps it below the first, and the other is far below that.
-_STIFF, _NOT_STIFF, _VOTES = 1.5, 0.3, 12
+_STIFF, _GAIN, _VOTES = 0.4, 2.0, 24  # the first is the step times the fastest rate of decay
 _JIGGLE = 1e-13
 
 
@@ -106,18 +105,19 @@ def _allow_for_rounding(system: System, stepper: Stepper, newton: Newton, switch
 
     That noise is large where a tiny variable follows from a difference of large ones, and tiny in a tiny population.
     """
+    largest = 0.0
     for i in range(len(stepper.state)):
+        size, raised = abs(stepper.state[i]), stepper.atol[i % system.size] - now.atol
         way = 1.0 if (i + 1) * (now.steps % 7 + 3) * 0.618 % 1 < 0.5 else -1.0
-        stepper.trial[i] = stepper.state[i] + way * (
-            _JIGGLE * abs(stepper.state[i]) + 5 * stepper.atol[i % system.size]
-        )
+        stepper.trial[i] = stepper.state[i] + way * (_JIGGLE * size + (5 * raised if raised > now.rtol * size else 0.0))
+        largest = max(largest, size if i < system.size else 0.0)
     if not derivative(system, now, now.time, stepper.trial, stepper.next_slopes):
         now.invalid_at = -_CHECK_EVERY
         return
     for i in range(system.size):
         damping = now.step * abs(newton.jacobian[i, i]) if now.is_stiff else now.stiffness
         noise = 0.1 * abs(stepper.next_slopes[i] - stepper.slopes[i]) * min(now.step, now.longest_step) / (1 + damping)
-        stepper.atol[i] = max(now.atol, noise, 0.1 * stepper.atol[i])
+        stepper.atol[i] = max(now.atol, min(noise, _JIGGLE * largest), 0.1 * stepper.atol[i])
     now.noise = 1e4 * now.atol
     for i in switching.watched:
         now.noise = max(now.noise, 100 * stepper.atol[i])
@@ -153,11 +153,14 @@ def _accept(system: System, stepper: Stepper, switching: Switching, output: Outp
 
 @compiled_part
 def _choose_method(system: System, now: Any) -> None:
+    """The stiff method is tried once the fastest decay shows in the steps, and kept if its own are much longer."""
+    least = min(_STIFF + system.size / 150, 2.5)
     is_worth_it = now.until - now.time > (40 + system.size**2 / 100) * now.taken
-    is_for_change = now.stiffness < _NOT_STIFF if now.is_stiff else now.stiffness > _STIFF and is_worth_it
+    is_for_change = now.stiffness < _GAIN * least if now.is_stiff else now.stiffness > least and is_worth_it
     now.votes = now.votes + 2 if is_for_change else max(now.votes - 1, 0)
-    if now.votes >= 2 * _VOTES:
-        now.is_stiff, now.votes, now.jacobian_age = not now.is_stiff, 0, -1
+    if now.votes >= _VOTES * (1 if now.is_stiff else min(1 + now.changes, 10)):
+        now.is_stiff, now.votes, now.jacobian_age, now.changes = not now.is_stiff, 0, -1, now.changes + 1
+        now.has_polynomial = False
 
 
 @compiled_part

@@ -54,6 +54,7 @@ PROGRESS = np.dtype(
             "wants_peaks",
             "is_stiff",
             "votes",  # for changing the method
+            "changes",  # of the method, so far
             "has_polynomial",
             "jacobian_age",  # in steps; negative if it must be renewed
             "culprit",  # the rate, switch, event or assignment that a status is about
@@ -70,7 +71,7 @@ class System(NamedTuple):
     Attributes:
         values: What the model's functions read. The clock is at `clock`, and the modes follow it.
         directions: For each parameter, the derivatives of the `values`.
-        targets: With `sources` and `effects`, the entries of the stoichiometric matrix.
+        starts: With `sources` and `effects`, the stoichiometric matrix in compressed rows.
         needed: With `needing`, which species each reaction takes.
     """
 
@@ -80,7 +81,7 @@ class System(NamedTuple):
     clock: int
     values: Reals
     directions: Reals
-    targets: Integers
+    starts: Integers
     sources: Integers
     effects: Reals
     needed: Integers
