@@ -1,4 +1,4 @@
-"""Compile what the ODE solver asks of a model.
+"""What the ODE solver asks of a model, as a tape or as machine code.
 
 Each function takes four arrays: the values of `SwitchedSystem.names`, its output, and two that only some use.
 """
@@ -15,20 +15,46 @@ from lotka.compiler._ir import INT, POINTER, REAL, Array, Code, Value
 from lotka.compiler._jit import compile_function
 from lotka.compiler._ode_switches import SwitchedSystem
 from lotka.compiler._tangents import Tangents
+from lotka.compiler._tape import Tape
 from lotka.model._formula import CLOCK, Formula, difference
 
 Emitter = Callable[[Evaluator, Array, Array], Sequence[Value]]
 
 
 @dataclass(frozen=True)
-class Functions:
+class MachineCode:
     """The addresses of functions, which are valid as long as `owner` lives."""
 
     addresses: tuple[int, ...]
     owner: Any
 
 
-def compile_values(system: SwitchedSystem) -> Functions:
+@dataclass(frozen=True)
+class Functions:
+    places: dict[str, int]
+    emitters: Sequence[Emitter]
+
+    def recorded(self) -> Tape:
+        tape = Tape()
+        for emit in self.emitters:
+            self._emit(tape, emit)
+        return tape
+
+    def compiled(self) -> MachineCode:
+        module, names = ir.Module(), [f"part{k}" for k in range(len(self.emitters))]
+        for name, emit in zip(names, self.emitters, strict=True):
+            self._emit(Code(module, name, INT, *[POINTER] * 4), emit)
+        owner = compile_function(module, names[0], pointers=4)
+        return MachineCode(tuple(owner.engine.get_function_address(name) for name in names), owner)
+
+    def _emit(self, code: Code, emit: Emitter) -> None:
+        values, out, third, fourth = (Array(code, argument.raw, REAL) for argument in code.arguments)
+        for k, value in enumerate(emit(Evaluator(code, lambda key: values[self.places[key]].get()), third, fourth)):
+            out[k].set(value)
+        code.give(0)
+
+
+def value_functions(system: SwitchedSystem) -> Functions:
     """The rates; both sides of each switch; bounds on each gap; and the conditions, priorities and assignments.
 
     The bounds are for the clock and the moving variables between the third array and the fourth.
@@ -43,10 +69,10 @@ def compile_values(system: SwitchedSystem) -> Functions:
 
     sides = [side for switch in system.switches for side in (switch.left, switch.right)]
     actions = [*system.conditions, *system.priorities, *system.assignments]
-    return _compiled(system, [_values_of(system.rates), _values_of(sides), bounds, _values_of(actions)])
+    return Functions(place, [_values_of(system.rates), _values_of(sides), bounds, _values_of(actions)])
 
 
-def compile_tangents(system: SwitchedSystem) -> Functions:
+def tangent_functions(system: SwitchedSystem) -> Functions:
     """The derivatives along the third array: of the rates; and of the gaps, then the assignments."""
     place, modes = _places(system), set(system.modes)
 
@@ -57,7 +83,7 @@ def compile_tangents(system: SwitchedSystem) -> Functions:
 
         return emit
 
-    return _compiled(system, [of(system.rates), of([*_gaps(system), *system.assignments])])
+    return Functions(place, [of(system.rates), of([*_gaps(system), *system.assignments])])
 
 
 def _places(system: SwitchedSystem) -> dict[str, int]:
@@ -70,17 +96,3 @@ def _gaps(system: SwitchedSystem) -> list[Formula]:
 
 def _values_of(formulas: Sequence[Formula]) -> Emitter:
     return lambda points, _, __: [points.real(formula) for formula in formulas]
-
-
-def _compiled(system: SwitchedSystem, emitters: Sequence[Emitter]) -> Functions:
-    module, place = ir.Module(), _places(system)
-    names = [f"part{k}" for k in range(len(emitters))]
-    for name, emit in zip(names, emitters, strict=True):
-        code = Code(module, name, INT, *[POINTER] * 4)
-        values, out, third, fourth = (Array(code, argument.raw, REAL) for argument in code.arguments)
-        points = Evaluator(code, lambda key, values=values: values[place[key]].get())  # type: ignore[misc]
-        for k, value in enumerate(emit(points, third, fourth)):
-            out[k].set(value)
-        code.give(0)
-    owner = compile_function(module, names[0], pointers=4)
-    return Functions(tuple(owner.engine.get_function_address(name) for name in names), owner)

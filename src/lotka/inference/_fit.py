@@ -28,6 +28,7 @@ from lotka.tables._where import Where
 _MOST_PARAMETERS = 20
 _PROBES_A_START = 8
 _SETTLED = 1e-6
+_WithGradient = Callable[[Model, Reals], tuple[float, Reals]]
 
 
 def fit(
@@ -137,7 +138,12 @@ class _Search:
     def at(self, point: Reals) -> Model:
         return self.model.with_values(dict(zip(self.names, np.exp(point).tolist(), strict=False)))
 
-    def run(self, log_likelihood: Callable[[Model, Reals], float], extra: Sequence[float] = ()) -> Optimum:
+    def run(
+        self,
+        log_likelihood: Callable[[Model, Reals], float],
+        extra: Sequence[float] = (),
+        with_gradient: _WithGradient | None = None,
+    ) -> Optimum:
         """The search is over logarithms. `extra` starts those of further parameters.
 
         A `Fit` keeps the likelihood for its intervals, so that must be a function that can be pickled.
@@ -147,7 +153,15 @@ class _Search:
         probes = first + np.random.default_rng(0).normal(0, 0.7, ((self.starts - 1) * _PROBES_A_START, len(first)))
         with np.errstate(all="ignore"):
             order = np.argsort([-function(probe) for probe in probes])
-        return maximise(function, [first, *probes[order[: self.starts - 1]]])
+        return maximise(
+            function, [first, *probes[order[: self.starts - 1]]], with_gradient and partial(self._both, with_gradient)
+        )
+
+    def _both(self, with_gradient: _WithGradient, point: Reals) -> tuple[float, Reals]:
+        try:
+            return with_gradient(self.at(point), point)
+        except LotkaError:
+            return -math.inf, 0 * point
 
     def _value(self, log_likelihood: Callable[[Model, Reals], float], point: Reals) -> float:
         try:
@@ -178,6 +192,16 @@ def _of_noise(noise: str, data: Data, times: Reals, trial: Model, point: Reals) 
     if not np.isfinite(means).all():
         return -math.inf
     return _ode_likelihood.log_likelihood(noise, data.counts, means, math.exp(point[-1]))
+
+
+def _of_noise_with_gradient(
+    noise: str, data: Data, times: Reals, names: list[str], trial: Model, point: Reals
+) -> tuple[float, Reals]:
+    means, slopes = _ode_likelihood.curve_with_slopes(network_of(trial), data.names, times, names)
+    observed = noise, data.counts, means, math.exp(point[-1])
+    by_mean, by_size = _ode_likelihood.scores(*observed)
+    gradient = np.append(np.einsum("tpn,tn->p", slopes, by_mean), by_size)
+    return _ode_likelihood.log_likelihood(*observed), gradient[: len(point)]
 
 
 def _exactly(search: _Search, data: Data) -> _Found:
@@ -229,7 +253,11 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
     # A fault at the model's own values is for the user to see.
     _ode_likelihood.curve(network_of(search.model), data.names, times)
 
-    best = search.run(partial(_of_noise, noise, data, times), [5.0] if noise == "negative-binomial" else [])
+    best = search.run(
+        partial(_of_noise, noise, data, times),
+        [5.0] if noise == "negative-binomial" else [],
+        partial(_of_noise_with_gradient, noise, data, times, search.names),
+    )
     means = _ode_likelihood.curve(network_of(search.at(best.point)), data.names, times)
     found = _Found(best, model, data, start, noise=noise, problems=_far_starts(search, data, start, means))
     if is_gaussian:

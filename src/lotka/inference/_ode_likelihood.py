@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from lotka.model._formula import number
 from lotka.model._model import Model, network_of
@@ -15,7 +16,7 @@ from lotka.numerics._negative_binomial import log_negative_binomial
 from lotka.ode._integration import Integration
 
 NOISES = ("poisson", "negative-binomial", "normal", "lognormal")
-_TOLERANCES, _MOST_STEPS = (1e-10, 1e-14), 20_000
+_TOLERANCES, _MOST_STEPS, _NUDGE = (1e-10, 1e-14), 20_000, 1e-4
 
 
 def _counter(reaction: str) -> str:
@@ -25,7 +26,7 @@ def _counter(reaction: str) -> str:
 def with_counters(model: Model, names: Sequence[str]) -> Model:
     """Add a species that counts the events of each reaction among `names`."""
     network = network_of(model)
-    counted = [name for name in names if name not in network.index]
+    counted = [name for name in names if name not in network.variables]
     reactions = tuple(
         replace(each, products=(*each.products, (_counter(each.name), 1.0))) if each.name in counted else each
         for each in network.reactions
@@ -37,10 +38,32 @@ def with_counters(model: Model, names: Sequence[str]) -> Model:
 
 def curve(network: Network, names: Sequence[str], times: Reals) -> Reals:
     """Times × names, for a model `with_counters`. A reaction gives its events since the time before, or since 0."""
-    states = Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS).states
-    index = network.index
-    return np.column_stack(
-        [states[:, index[n]] if n in index else np.diff(states[:, index[_counter(n)]], prepend=0) for n in names]
+    return _observed(
+        network, names, Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS).states
+    )
+
+
+def curve_with_slopes(
+    network: Network, names: Sequence[str], times: Reals, estimated: Sequence[str]
+) -> tuple[Reals, Reals]:
+    """The `curve`, and its derivatives by the logarithm of each estimated value: times × values × names."""
+    steps = np.exp(_NUDGE * np.hstack([np.eye(len(estimated)), -np.eye(len(estimated))]))
+    nudged = network.initial_given({key: network.initial[key] * row for key, row in zip(estimated, steps, strict=True)})
+    # Other values may follow from the estimated ones, by formulas that are cheap to difference.
+    slopes = {key: np.subtract(*np.split(each, 2)) / (2 * _NUDGE) for key, each in nudged.items() if np.ndim(each)}
+    directions = [{key: each[k] for key, each in slopes.items()} for k in range(len(estimated))]
+    found = Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS, directions)
+    return _observed(network, names, found.states), _observed(network, names, found.sensitivities)
+
+
+def _observed(network: Network, names: Sequence[str], states: Reals) -> Reals:
+    place = {key: i for i, key in enumerate(network.variables)}
+    return np.stack(
+        [
+            states[..., place[n]] if n in place else np.diff(states[..., place[_counter(n)]], axis=0, prepend=0)
+            for n in names
+        ],
+        axis=-1,
     )
 
 
@@ -54,12 +77,32 @@ def log_likelihood(noise: str, counts: Reals, means: Reals, dispersion: float) -
     """Normal and lognormal noise have their best standard deviation in each column."""
     known = ~np.isnan(counts)
     if noise in ("normal", "lognormal"):
-        least = 1e-6 * (1.0 if noise == "lognormal" else np.nanmax(counts, axis=0))  # keeps exact data finite
-        variances = spread(noise, counts, means) ** 2 + least**2 + 1e-300
+        variances = _variances(noise, counts, means)
         jacobian = np.log(counts[known]).sum() if noise == "lognormal" else 0.0
         return float(-known.sum(axis=0) @ (np.log(2 * math.pi * variances) + 1) / 2 - jacobian)
     k = math.inf if noise == "poisson" else min(dispersion, 1e8)
     return float(log_negative_binomial(counts[known], np.maximum(means[known], 1e-100), k).sum())
+
+
+def _variances(noise: str, counts: Reals, means: Reals) -> Reals:
+    least = 1e-6 * (1.0 if noise == "lognormal" else np.nanmax(counts, axis=0))  # keeps exact data finite
+    return np.asarray(spread(noise, counts, means) ** 2 + least**2 + 1e-300)
+
+
+def scores(noise: str, counts: Reals, means: Reals, dispersion: float) -> tuple[Reals, float]:
+    """The derivatives of `log_likelihood` by each mean, and by the logarithm of the dispersion."""
+    if noise == "normal":
+        return np.nan_to_num((counts - means) / _variances(noise, counts, means)), 0.0
+    kept, k = np.maximum(means, 1e-100), min(dispersion, 1e8)
+    if noise == "lognormal":
+        by_mean = np.log(counts / kept) / kept / _variances(noise, counts, means)
+    else:
+        by_mean = (counts / kept - 1) / (1 + kept / k * (noise != "poisson"))
+    by_size = 0.0
+    if noise == "negative-binomial" and dispersion < 1e8:
+        terms = special.digamma(counts + k) - special.digamma(k) - np.log1p(kept / k) + (kept - counts) / (kept + k)
+        by_size = k * float(np.nansum(terms))
+    return np.nan_to_num(by_mean) * (means > 1e-100), by_size
 
 
 def longest_span(times: Reals) -> float:

@@ -7,7 +7,6 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +17,7 @@ from lotka._wording import listing
 from lotka.numerics._arrays import Reals
 
 LogLikelihood = Callable[[Reals], float]
+WithGradient = Callable[[Reals], tuple[float, Reals]]
 _FAR = 12.0  # a parameter that can move this far has reached its boundary
 _FLAT = 1e-4
 # SciPy's second line search swaps the warning filters of the process, and two at once would leave them swapped.
@@ -102,10 +102,12 @@ class Optimum:
         return point, value
 
 
-def maximise(log_likelihood: LogLikelihood, starts: Sequence[ArrayLike]) -> Optimum:
+def maximise(
+    log_likelihood: LogLikelihood, starts: Sequence[ArrayLike], with_gradient: WithGradient | None = None
+) -> Optimum:
     """The function may be NaN or -inf where parameters are impossible, but not at all the starts."""
     origin = np.asarray(starts[0], dtype=float)
-    function = partial(_within_reach, log_likelihood, origin)
+    function = _WithinReach(log_likelihood, origin, with_gradient)
     unit = np.eye(len(origin))
     point, value = max((_climb(function, np.asarray(start, float), unit) for start in starts), key=lambda r: r[1])
     point, value = _climb(function, point, unit, 1e-2, thorough=True)
@@ -143,6 +145,24 @@ def _within_reach(log_likelihood: LogLikelihood, origin: Reals, point: Reals) ->
     return value if math.isfinite(value) else -math.inf
 
 
+@dataclass(frozen=True, eq=False)
+class _WithinReach:
+    log_likelihood: LogLikelihood
+    origin: Reals
+    with_gradient: WithGradient | None
+
+    def __call__(self, point: Reals) -> float:
+        return _within_reach(self.log_likelihood, self.origin, point)
+
+    def and_gradient(self, point: Reals) -> tuple[float, Reals]:
+        assert self.with_gradient is not None
+        within = np.clip(point, self.origin - 2 * _FAR, self.origin + 2 * _FAR)
+        with np.errstate(all="ignore"):
+            value, gradient = self.with_gradient(within)
+        is_finite = math.isfinite(value) and np.isfinite(gradient).all()
+        return (value, gradient * (within == point)) if is_finite else (-math.inf, np.zeros(len(point)))
+
+
 def _climb(
     function: LogLikelihood, start: Reals, axes: Reals, slope: float = 1e-3, thorough: bool = False
 ) -> tuple[Reals, float]:
@@ -154,8 +174,15 @@ def _climb(
     def cost(steps: Reals) -> float:
         return min(first - function(start + steps @ axes), 1e3 + abs(first))
 
+    def cost_and_slopes(steps: Reals) -> tuple[float, Reals]:
+        assert isinstance(function, _WithinReach)
+        value, gradient = function.and_gradient(start + steps @ axes)
+        return (first - value, -axes @ gradient) if first - value < 1e3 + abs(first) else (1e3 + abs(first), 0 * steps)
+
+    has_gradient = getattr(function, "with_gradient", None) is not None
+    settings = {"jac": has_gradient, "method": "BFGS", "options": {"gtol": slope, "eps": 1e-6, "maxiter": 200}}
     with _SEARCHING:
-        found = minimize(cost, np.zeros(len(axes)), method="BFGS", options={"gtol": slope, "eps": 1e-6, "maxiter": 200})
+        found = minimize(cost_and_slopes if has_gradient else cost, np.zeros(len(axes)), **settings)
     if thorough and not found.success:  # the line search fails on a sharp peak, as with nearly exact data
         simplex = found.x + 0.05 * np.vstack([0 * found.x, np.eye(len(axes))])
         options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-5}

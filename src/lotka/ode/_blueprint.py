@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lotka.compiler._ode_functions import Functions, compile_tangents, compile_values
+from lotka.compiler._ode_functions import tangent_functions, value_functions
 from lotka.compiler._ode_switches import SwitchedSystem
 from lotka.model._formula import CLOCK, Formula
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
 from lotka.ode._radau import SYSTEMS
+from lotka.ode._tiers import Tiers, no_instructions
 from lotka.ode._workspace import DEGREE, Integers, Newton, Stepper, Switching, System
 
 
@@ -24,7 +25,7 @@ def _integers(values: Any) -> Integers:
 class Blueprint:
     def __init__(self, network: Network, stop: Formula | None) -> None:
         self.switched = switched = SwitchedSystem(network, stop)
-        self.size, self.names, self.functions = len(switched.moving), switched.names, compile_values(switched)
+        self.size, self.names, self.functions = len(switched.moving), switched.names, Tiers(value_functions(switched))
         place, events, moving = {key: k for k, key in enumerate(self.names)}, network.events, set(switched.moving)
         rules = [{place[key]: 1.0} for key in network.slopes]
         entries = [(i, j, n) for j, changes in enumerate([*network.changes, *rules]) for i, n in changes.items()]
@@ -43,18 +44,19 @@ class Blueprint:
         self.assigned = _integers(place[target] for event in events for target, _ in event.assignments)
 
     @cached_property
-    def tangents(self) -> Functions:
+    def tangents(self) -> Tiers:
         """Only a stiff system and sensitivities need them."""
-        return compile_tangents(self.switched)
+        return Tiers(tangent_functions(self.switched))
 
     def values(self, initial: Mapping[str, float]) -> Reals:
         return np.array([initial.get(key, 0.0) for key in self.names], dtype=float)
 
-    def system(self, values: Reals, directions: Reals, tangents: Functions | None) -> System:
-        addresses = _integers([*self.functions.addresses, *(tangents.addresses if tangents else (0, 0))])
-        head = (addresses, self.size, len(self.switched.network.counted), self.clock, values, directions)
+    def system(self, values: Reals, directions: Reals) -> System:
+        """Without the tangents, which are added when they are needed."""
+        code = np.zeros(6, dtype=np.int64), self.functions.instructions(), no_instructions()
+        head = (*code, self.size, len(self.switched.network.counted), self.clock, values, directions)
         scratch = (np.zeros(n) for n in (len(self.switched.rates), 2 * len(self.is_floor), len(values)))
-        return System(*head, *self.matrix, *self.needs, self.is_floor, *scratch)  # type: ignore[call-arg]
+        return System(*head, *self.matrix, *self.needs, self.is_floor, *scratch)  # type: ignore[call-arg, arg-type]
 
     def stepper(self, values: Reals, directions: Reals, atol: float) -> Stepper:
         state = np.append(values[: self.size], directions[:, : self.size])

@@ -8,8 +8,8 @@ import math
 from typing import Any
 
 from lotka.numerics._compile import compiled_part
-from lotka.numerics._pointers import call_at
 from lotka.ode._derivative import gap_of, interpolated, interpolated_slope, mode_of
+from lotka.ode._interpreter import run
 from lotka.ode._workspace import BOUNDS, DEGREE, SIDES, Stepper, Switching, System
 
 # Bounds stay wide where both sides of a gap move together. After this many, the rest of the step is only sampled.
@@ -77,7 +77,7 @@ def _move_to(system: System, stepper: Stepper, switching: Switching, now: Any, t
     for i in switching.watched:
         system.values[i] = interpolated(stepper.polynomial, i, share)
     system.values[system.clock] = max(time, now.earliest)
-    call_at(system.functions[SIDES], system.values, system.sides, system.values, system.values)
+    run(system, SIDES, system.values, system.sides, system.values, system.values)
 
 
 @compiled_part
@@ -111,7 +111,7 @@ def _is_clear(system: System, stepper: Stepper, switching: Switching, now: Any, 
             centre, reach = interpolated(polynomial, i, middle), 1.5 * half * half * bend
             switching.lows[i], switching.highs[i] = centre - reach, centre + reach
     switching.lows[system.clock], switching.highs[system.clock] = max(start, now.earliest), max(end, now.earliest)
-    call_at(system.functions[BOUNDS], system.values, switching.bounds, switching.lows, switching.highs)
+    run(system, BOUNDS, system.values, switching.bounds, switching.lows, switching.highs)
     for k in range(len(switching.crossed)):
         low, high = switching.bounds[2 * k], switching.bounds[2 * k + 1]
         mode, noise = system.values[system.clock + 1 + k], _noise(system, switching, now, k)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotka.numerics._arrays import Reals
 from lotka.numerics._compile import compiled_part
-from lotka.numerics._pointers import call_at
+from lotka.ode._interpreter import run
 from lotka.ode._workspace import DEGREE, RATE_TANGENTS, RATES, SIDES, System
 
 
@@ -18,7 +18,7 @@ def derivative(system: System, now: Any, time: float, state: Reals, slopes: Real
     for i in range(size):
         values[i] = state[i]
     values[system.clock] = time
-    call_at(system.functions[RATES], values, rates, values, values)
+    run(system, RATES, values, rates, values, values)
     zero_if_finite = 0.0
     for rate in rates:
         zero_if_finite += 0.0 * rate
@@ -51,7 +51,7 @@ def combine_rates(system: System, slopes: Reals, first: int) -> None:
 @compiled_part
 def rate_tangents(system: System, direction: Reals) -> None:
     """In place of the rates. One that does not exist is taken as 0."""
-    call_at(system.functions[RATE_TANGENTS], system.values, system.rates, direction, direction)
+    run(system, RATE_TANGENTS, system.values, system.rates, direction, direction)
     for j in range(len(system.rates)):
         if not math.isfinite(system.rates[j]):
             system.rates[j] = 0.0
@@ -64,9 +64,9 @@ def _mend_rates(system: System, now: Any) -> bool:
     for k in range(len(values)):
         values[k] = max(system.values[k], 0.0) if k < system.counted else system.values[k]
     for k in range(len(system.is_floor)):
-        call_at(system.functions[SIDES], values, system.sides, values, values)
+        run(system, SIDES, values, system.sides, values, values)
         values[system.clock + 1 + k] = mode_of(system, k)
-    call_at(system.functions[RATES], values, rates, values, values)
+    run(system, RATES, values, rates, values, values)
     for k in range(len(system.needed)):
         if values[system.needed[k]] <= 0 and not math.isfinite(rates[system.needing[k]]):
             rates[system.needing[k]] = 0.0

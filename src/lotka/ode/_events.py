@@ -9,9 +9,9 @@ from typing import Any
 
 from lotka.compiler.kernels._events import MAX_CASCADE
 from lotka.numerics._compile import compiled_part
-from lotka.numerics._pointers import call_at
 from lotka.ode._crossings import differ, just_after
 from lotka.ode._derivative import gap_of, mode_of
+from lotka.ode._interpreter import run
 from lotka.ode._workspace import ACTIONS, OTHER_TANGENTS, SIDES, Status, Switching, System
 
 _FORCED = -1.2345e300  # a gap that no switch has, so that its mode is set
@@ -41,7 +41,7 @@ def settle(system: System, switching: Switching, now: Any) -> Status:
 @compiled_part
 def _read_sides(system: System, clock: float) -> None:
     time, system.values[system.clock] = system.values[system.clock], clock
-    call_at(system.functions[SIDES], system.values, system.sides, system.values, system.values)
+    run(system, SIDES, system.values, system.sides, system.values, system.values)
     system.values[system.clock] = time
 
 
@@ -88,7 +88,7 @@ def _cascade(system: System, switching: Switching, now: Any, clock: float) -> St
     events, actions = len(switching.was), switching.actions
     for _ in range(MAX_CASCADE):
         _renew_modes(system, switching, clock)
-        call_at(system.functions[ACTIONS], system.values, actions, system.values, system.values)
+        run(system, ACTIONS, system.values, actions, system.values, system.values)
         first = -1
         for e in range(events):
             holds = actions[e] != 0
@@ -118,7 +118,7 @@ def _note_values(system: System, switching: Switching, e: int) -> None:
         switching.pending[0, a] = switching.actions[2 * len(switching.was) + 1 + a]
     for p in range(len(system.directions)):
         direction = system.directions[p]
-        call_at(system.functions[OTHER_TANGENTS], system.values, switching.bounds, direction, direction)
+        run(system, OTHER_TANGENTS, system.values, switching.bounds, direction, direction)
         for a in assignments:
             switching.pending[p + 1, a] = switching.bounds[len(switching.gaps) + a]
 

@@ -57,8 +57,7 @@ class Integration:
         plan, (rtol, atol), count = self._plan, tolerances, len(directions)
         self._values = values = plan.values(network.initial)
         along = np.array([plan.values(each) for each in directions]).reshape(count, len(values))
-        tangents = plan.tangents if count else None
-        system, stepper = plan.system(values, along, tangents), plan.stepper(values, along, atol)
+        system, stepper = plan.system(values, along), plan.stepper(values, along, atol)
         newton, switching = plan.newton(0), plan.switching(count)
         self.states = np.empty((len(times), len(network.variables)))
         self.peaks = np.zeros((plan.size, 2))
@@ -71,15 +70,23 @@ class Integration:
         now["until"], now["rtol"], now["atol"], now["noise"] = until, rtol, atol, 1e4 * atol
         now["longest_step"] = until / (_LEAST_STEPS_FOR_PULSES if plan.switched.may_hide_a_pulse else _LEAST_STEPS)
         now["most_steps"], now["wants_peaks"], now["taken"], now["invalid_at"] = steps, wants_peaks, 1.0, -(10**9)
-        status = Status.PAUSED.value
+        status, tiers = Status.PAUSED.value, [plan.functions]
         while status in (Status.PAUSED, Status.NEEDS_TANGENTS):
+            if (count or status == Status.NEEDS_TANGENTS) and len(tiers) == 1:
+                system, tiers = system._replace(tangent_tape=plan.tangents.instructions()), [*tiers, plan.tangents]
             if status == Status.NEEDS_TANGENTS:
                 require_room(64 * plan.size**2, "The stiff method", "Use fewer species.")
-                tangents, newton = plan.tangents, plan.newton(len(stepper.state))
-                system.functions[-2:] = tangents.addresses
-            work = len(stepper.state) * (1 + plan.size * now["is_stiff"]) + 100
-            now["pause_at"] = min(now["steps"] + _WORK_BETWEEN_PAUSES // work + 1, steps)
+                newton = plan.newton(len(stepper.state))
+            taken, work = int(now["steps"]), len(stepper.state) * (1 + plan.size * int(now["is_stiff"])) + 100
+            # A Jacobian is seldom renewed, so its tape serves for longer.
+            addresses = [
+                each for k, tier in enumerate(tiers) for each in tier.addresses(taken // (10 if k > count else 1))
+            ]
+            system.functions[: len(addresses)] = addresses
+            now["pause_at"] = min(taken + _WORK_BETWEEN_PAUSES // work + 1, steps, tiers[0].steps_before_compiling)
             status = advance(system, stepper, newton, switching, output, progress)
+        for tier in tiers:
+            tier.count_solution()
         if status != Status.DONE:
             self._fail(Status(status))
         self.steps, self.stop_time = int(now["steps"]), float(now["time"]) if now["has_stopped"] else math.nan

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 from lotka.numerics._compile import compiled_part, compiled_whole
-from lotka.numerics._pointers import by_reference, call_at
+from lotka.numerics._pointers import by_reference
 from lotka.ode import _dormand_prince, _radau
 from lotka.ode._crossings import first_crossing, just_after, share_at
 from lotka.ode._derivative import derivative, interpolated, interpolated_slope
 from lotka.ode._events import settle
+from lotka.ode._interpreter import run
 from lotka.ode._workspace import EXPLODED, OTHER_TANGENTS, Newton, Output, Status, Stepper, Switching, System
 
 _MOST_FAILURES, _CHECK_EVERY, _CHATTER = 400, 3000, 100
@@ -224,10 +225,10 @@ def _find_delays(system: System, stepper: Stepper, switching: Switching, now: An
     derivative(system, now, now.time, stepper.state, stepper.slopes)
     for i in range(len(motion)):
         motion[i] = stepper.slopes[i] if i < system.size else 1.0 * (i == system.clock)
-    call_at(system.functions[OTHER_TANGENTS], system.values, tangents, motion, motion)
+    run(system, OTHER_TANGENTS, system.values, tangents, motion, motion)
     speed = tangents[k]
     for p in range(len(system.directions)):
-        call_at(system.functions[OTHER_TANGENTS], system.values, tangents, system.directions[p], motion)
+        run(system, OTHER_TANGENTS, system.values, tangents, system.directions[p], motion)
         switching.delays[p] = -tangents[k] / speed if math.isfinite(tangents[k] / speed) else 0.0
 
 

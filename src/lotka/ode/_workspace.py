@@ -65,10 +65,20 @@ PROGRESS = np.dtype(
 )
 
 
+class Instructions(NamedTuple):
+    """A tape, with where each of its functions ends. Unsigned numbers index without a test for negative ones."""
+
+    instructions: NDArray[np.uint32]
+    ends: NDArray[np.uint32]
+    constants: Reals
+    registers: Reals
+
+
 class System(NamedTuple):
     """A model's derivative. A state is `size` variables, followed by their sensitivities to each parameter.
 
     Attributes:
+        functions: The addresses of their machine code, or 0 for those that run from a tape.
         values: What the model's functions read. The clock is at `clock`, and the modes follow it.
         directions: For each parameter, the derivatives of the `values`.
         starts: With `sources` and `effects`, the stoichiometric matrix in compressed rows.
@@ -76,6 +86,8 @@ class System(NamedTuple):
     """
 
     functions: Integers
+    tape: Instructions
+    tangent_tape: Instructions
     size: int
     counted: int
     clock: int
