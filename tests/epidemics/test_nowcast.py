@@ -1,4 +1,5 @@
 import doctest
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ SETTINGS = {
 
 
 def epidemic(random, level, days=100, **reporting):
-    cases = infections(smooth_r(days, random), level, random)[BURN_IN:]
+    while (cases := infections(smooth_r(days, random), level, random)[BURN_IN:])[-14:].mean() < level / 10:
+        pass
     return triangle(random.poisson(cases * np.resize(WEEKDAYS, days)), random, **reporting)
 
 
@@ -67,12 +69,17 @@ def test_counts_that_are_only_ever_removed():
     assert found.to_come[2] < 0
 
 
-def test_a_holiday_does_not_end_the_epidemic():
+@pytest.mark.parametrize(("last", "length", "kept"), [(69, 1, 0.15), (69, 4, 0), (68, 6, 0), (65, 2, 0.3)])
+def test_reports_that_are_held_back_are_neither_a_fall_nor_a_rise(last, length, kept):
     random = np.random.default_rng(1)
-    cells = triangle(random.poisson(500, 70), random, mean=2)
-    for delay in (0, 1):
-        cells.iloc[69 - delay, delay] = 0
-    assert nowcast(cells, as_of=cells.index[-1]).median[-1] == pytest.approx(500, rel=0.35)
+    onset = np.arange(70).repeat(random.poisson(200, 70))
+    report = onset + random.poisson(3, len(onset))
+    report[(report > last - length) & (report <= last) & (random.random(len(onset)) > kept)] = last + 1
+    lines = pd.DataFrame({"onset": pd.to_datetime(onset, unit="D"), "report": pd.to_datetime(report, unit="D")})
+    with pytest.warns(lotka.LotkaWarning, match="held back") if last == 69 else nullcontext():
+        found = nowcast(lines, as_of="1970-03-11", window=7)
+    assert found.median[-1] == pytest.approx(1400, rel=0.08)
+    assert found.lower[-1] <= (onset > 62).sum() <= found.upper[-1]
 
 
 def test_a_short_past_and_a_short_longest_delay_are_warned_of():

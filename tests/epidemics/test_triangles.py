@@ -24,6 +24,10 @@ RELEASES.columns = RELEASES.columns.strftime("%Y-%m-%d")
 EXPECTED = nowcast(WIDE)
 
 
+def compact(dates):
+    return dates.dt.strftime("%Y%m%d").astype(int)
+
+
 def same(found, expected=EXPECTED):
     pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame())
 
@@ -44,10 +48,13 @@ def close(found):
         KNOWN[KNOWN["count"] > 0][["onset", "report", "count"]],
         KNOWN[["onset", "delay", "count"]],
         WIDE.fillna(0),
+        pd.DataFrame(
+            {"time_value": compact(KNOWN["onset"]), "issue": compact(KNOWN["report"]), "value": KNOWN["count"]}
+        ),
         WIDE.set_axis([f"value_{delay}d" for delay in range(11)], axis=1),
         WIDE.set_axis(range(11), axis=1).rename(columns=str),
     ],
-    ids=["lines", "unnamed", "delays", "long", "sparse", "by_delay", "zeros", "hub", "bare"],
+    ids=["lines", "unnamed", "delays", "long", "sparse", "by_delay", "zeros", "compact", "hub", "bare"],
 )
 def test_additions_in_any_layout(source):
     same(nowcast(source, max_delay=10))
@@ -114,7 +121,12 @@ def test_a_table_that_was_cut_by_onset_does_not_end_in_zeros():
 
 @pytest.mark.parametrize(
     ("column", "value", "message"),
-    [("report", "2042-02-01", "mistyped"), ("onset", "2025-01-20", "not used"), ("report", None, "is missing")],
+    [
+        ("report", "2024-03-02", "mistyped"),
+        ("onset", "1900-01-01", "over a year"),
+        ("onset", "2025-01-20", "not used"),
+        ("report", None, "is missing"),
+    ],
 )
 def test_a_bad_date_loses_no_case(column, value, message):
     lines = LINES.copy()
@@ -122,6 +134,21 @@ def test_a_bad_date_loses_no_case(column, value, message):
     with pytest.warns(lotka.LotkaWarning, match=message):
         found = nowcast(lines)
     assert (found.date[-1], found.reported.sum() + found.imputed) == (TODAY, len(LINES))
+
+
+def test_a_flag_says_which_dates_are_of_onset():
+    flagged = LINES.assign(IstErkrankungsbeginn=(LINES.index % 3 > 0).astype(int))
+    assert nowcast(flagged).imputed == (flagged["IstErkrankungsbeginn"] == 0).sum()
+
+
+def test_a_date_of_release_is_not_the_time_of_numbered_weeks():
+    rows = [(202201 + week, lag, 50 + week + 20 * lag) for week in range(20) for lag in range(min(3, 20 - week))]
+    frame = pd.DataFrame(rows, columns=["epiweek", "lag", "cases"])
+    frame["release_date"] = pd.Timestamp("2022-01-14") + pd.to_timedelta(
+        7 * (frame["epiweek"] - 202201 + frame["lag"]), "D"
+    )
+    with pytest.warns(lotka.LotkaWarning, match="release_date are not used"):
+        assert nowcast(frame).reported[-3:].tolist() == [107, 88, 69]
 
 
 def test_rt_takes_a_second_date_only_if_it_is_one_of_report():

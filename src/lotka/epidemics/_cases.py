@@ -67,7 +67,9 @@ class Cases(Summarised, FromTable):
         span = counted(len(self), "day" if self.step == 1 else "week")
         gaps = f", {np.isnan(self.count).sum():,} missing" if np.isnan(self.count).any() else ""
         total = number(round(np.nansum(self.count), 6))
-        return f"{self.name}: {total} cases in {span}, {self._when(0)} to {self._when(-1)}{gaps}"
+        undated = self._reports.without_reference if self._reports else 0
+        others = f", and {number(round(undated))} without their date" if undated else ""
+        return f"{self.name}: {total} cases in {span}, {self._when(0)} to {self._when(-1)}{gaps}{others}"
 
 
 def timeline(date: NDArray[np.datetime64], day: NDArray[np.int64], **columns: Any) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 from lotka._errors import InputError, warn
 from lotka._wording import counted, option, percent
 from lotka.epidemics._cases import Cases
+from lotka.epidemics._held_back import pauses, without_pauses
 from lotka.epidemics._imputation import imputations
 from lotka.epidemics._late_reports import draw, errors_of, flows, predicted
 from lotka.epidemics._triangle import Reports, Triangle
@@ -53,13 +54,15 @@ class Completion:
 def completion(reports: Reports, draws: int, seed: int, max_delay: int | None = None) -> Completion:
     random, max_delay = np.random.default_rng(seed), reports.max_delay if max_delay is None else max_delay
     versions = imputations(reports, _IMPUTATIONS, random) if reports.without_reference > 0 else [reports]
-    triangles = [evened(each.triangle(max_delay)) for each in versions]
+    as_reported = [evened(each.triangle(max_delay)) for each in versions]
+    held_back = pauses(as_reported[0])
+    triangles = [without_pauses(each, held_back) for each in as_reported]
     skill, found = flows(triangles[0])
     errors = [errors_of(flow) for flow in found]
     size, rows = len(triangles[0].counts), triangles[0].rows
-    reported = np.array([each.reported for each in triangles]).round(6)
+    reported, relied_on = (np.array([each.reported for each in some]).round(6) for some in (as_reported, triangles))
     varying = np.flatnonzero(np.ptp(reported, axis=0))
-    start = int(min(varying.min(initial=rows), max(size - max_delay, 0)))
+    start = int(min(varying.min(initial=rows), max(size - triangles[0].max_delay, 0)))
     changes = np.zeros((len(triangles), -(-draws // len(triangles)), size - start))
     for triangle, block in zip(triangles, changes, strict=True):
         own = found if triangle is triangles[0] else predicted(triangle, skill)
@@ -67,7 +70,9 @@ def completion(reports: Reports, draws: int, seed: int, max_delay: int | None = 
             drawn = draw(flow, error, len(block), random)[:, : size - start]
             block[:, block.shape[1] - drawn.shape[1] :] += sign * drawn[:, ::-1]
     known = reported[:, None, start:]
-    final = np.maximum(known + changes[..., : rows - start], np.minimum(known, 0))
+    final = np.maximum(relied_on[:, None, start:] + changes[..., : rows - start], np.minimum(known, 0))
+    if held_back.ongoing and len(found) == 1:
+        final = np.maximum(final, known)
     return Completion(reported[0, :start], np.vstack(list(final)), np.vstack(list(final - known)))
 
 
@@ -108,6 +113,13 @@ def _check(cases: Cases, reports: Reports) -> None:
             f"Almost all of {cases.name} was reported in one {unit}, which says nothing of the delays. Give more "
             f"reports, or a later {option('as_of')}."
         )
+    if ongoing := (held_back := pauses(evened(triangle))).ongoing:
+        warn(
+            f"{cases.name} has {held_back.added[-ongoing:].sum():,.0f} reports in its last {counted(ongoing, unit)}, "
+            f"where about {held_back.usual[-ongoing:].sum():,.0f} are usual. They are taken to be held back, as by a "
+            "holiday or an export made during the day, so the nowcast goes on from the time before. If the cases have "
+            "really fallen, it is too high."
+        )
     is_usable = np.arange(size)[:, None] + np.arange(width) >= triangle.first_report
     by_delay = (np.abs(triangle.counts) * is_usable).sum(axis=0)
     oldest = size - 1 - int(np.argmax(np.cumsum(triangle.reported) > 0))
@@ -116,7 +128,8 @@ def _check(cases: Cases, reports: Reports) -> None:
         and by_delay[int(0.6 * oldest) :].sum() > 0.01 * by_delay.sum()
     ):
         warn(
-            f"{cases.name} spans only {counted(oldest + 1, unit)}, and some reports took almost that long. Longer "
+            f"{cases.name} has cases from only {counted(oldest + 1, unit)}, and some reports took almost that "
+            "long. Longer "
             "delays cannot have been seen yet, so the nowcast may be too low."
         )
     elif not by_delay[1:].any() and not triangle.late.any():

@@ -1,6 +1,6 @@
 """A day's final count, from its own first reports and from the days before it.
 
-Dividing by the share that is usually in fails when that share is small, or when a holiday held reports back. So a
+Dividing by the share that is usually in fails when that share is small, or when some reports were held back. So a
 dynamic Poisson model (West, Harrison and Migon 1985) with a damped trend runs over the days, and each day's own
 reports count as far as they can be believed. Its variances are averaged over a grid, by their likelihood.
 """

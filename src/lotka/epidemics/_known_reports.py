@@ -13,7 +13,7 @@ from lotka.epidemics._series import as_cases
 from lotka.epidemics._triangle import MAX_DELAY, Reports
 from lotka.tables._table import Table
 
-_MOST_DAYS = 50_000
+_MOST_DAYS, _LONGEST_PAUSE = 50_000, 14
 _NEVER_NONE = 10  # cases; a stretch that has always held as many is not empty by chance
 
 
@@ -64,8 +64,9 @@ def known_cases(
     )
     if reports.last is None and _is_cut_off(reports, last):
         table.warn(
-            f"{name} has no case after {day_name(last, dated)}, though reports go on to {day_name(as_of, dated)}. It "
-            "seems to have been cut off there, so the series ends on that day."
+            f"{name} has no case after {day_name(last, dated)}, long before {day_name(as_of, dated)}. It seems to "
+            "have been cut off there, so the series ends on that day, and counts as complete. If its reports end "
+            f"earlier, give that day as {option('as_of')}."
         )
         reports = replace(reports, last=last)
     days, is_dated = reports.days, reports.is_dated
@@ -92,7 +93,8 @@ def known_cases(
 def _is_cut_off(reports: Reports, last: int) -> bool:
     """Whether the days since the last case are emptier than such a stretch of time has lately been."""
     gap = reports.as_of - last
-    if gap < 3 * reports.step:
+    is_paused = gap <= _LONGEST_PAUSE and reports.count[reports.report > last + gap // 2].sum() < _NEVER_NONE
+    if gap < 3 * reports.step or is_paused:
         return False
     ends = last - reports.step * np.arange(7 // reports.step + 1)
     return all(

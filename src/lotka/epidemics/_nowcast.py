@@ -131,7 +131,7 @@ class Nowcast(Summarised, FromTable):
             lines.append(
                 f"Dates were imputed for {counted(self.imputed, 'reported case')}, which only the nowcast holds."
             )
-        lines.append("The interval rests on past errors, so it cannot foresee a holiday or a change in reporting.")
+        lines.append("The interval rests on past errors, so it cannot foresee a change in reporting.")
         return [*lines, *(["", *self.backtest._summary()] if self.backtest else []), *self._read_as()]
 
 
@@ -184,11 +184,13 @@ def nowcast(
     if (reports := series._reports) is None:
         raise InputError(f"{series.name} was read without dates of report. Give nowcast the file or the table itself.")
     window = series.step if window is None else whole(window, "window", 1, 1000)
-    if window % series.step or window > series.step * len(series):
-        weekly = "weekly, and " if series.step == 7 else ""
+    if window % series.step:
         raise InputError(
-            f"The counts of {series.name} are {weekly}{counted(series.step * len(series), 'day')} long, so "
-            f"{option('window')} must be {'a multiple of 7 ' if weekly else ''}no longer than that."
+            f"The counts of {series.name} are weekly, so {option('window')} must be 7, 14, 21 or so on days."
+        )
+    if window > series.step * len(series):
+        raise InputError(
+            f"{option('window')} must be no longer than the {series.step * len(series):,} days of {series.name}."
         )
     final, width = completed(series, _DRAWS, seed), window // series.step
     start = max(len(final.settled) - width + 1, 0)

@@ -138,7 +138,7 @@ def _several_places(match: Match, column: Column, codes: NDArray[np.intp], can_b
     example = next((label for label in labels if says(label, _WHOLE)), labels[-1])
     return InputError(
         f"{match.table.name} holds {len(labels):,} places in {column.label}: {listing(labels, most=40)}. Pick one with "
-        f"{where(column, example)}, or do each with {setting('by', reference(column))}."
+        f"{where(column, example)}, or for R do each with {setting('by', reference(column))}."
         + (f" To add them up, give {option('repeats')} sum." if can_be_summed else "")
     )
 

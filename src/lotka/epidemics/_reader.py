@@ -123,9 +123,9 @@ class Reader:
 
     def _entries(self, match: Match, name: str, when: Timing, counts: Reals, is_chosen: bool) -> Entries:
         is_line_list = match.layout.name == LINE_LIST
-        step = step_of(when.days, 4 if is_line_list else 3)
-        reference, report = times_of_cells(match, when, step)
-        step = step_of(reference, 4 if is_line_list else 3)
+        least = 4 if is_line_list else 3
+        reference, report = times_of_cells(match, when, step_of(when.days, least))
+        step = step_of(reference, least)
         columns: dict[str, Any] = {"reference": reference, "report": report, "part": 0, "count": counts}
         if is_line_list:
             note_pooling(match)

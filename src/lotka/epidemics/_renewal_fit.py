@@ -1,11 +1,11 @@
 """The posterior of log R under the renewal model, averaged over its variances and its smoothness."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 from scipy import special
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from lotka.epidemics._renewal_model import Mode, RenewalModel, Variances
 from lotka.numerics._arrays import Reals
@@ -14,6 +14,8 @@ from lotka.numerics._arrays import Reals
 ORDERS = {2: 0.2, 4: 0.8}  # with their prior weights
 # The priors of the amplitude, the memory, the clustering and the dispersion are lognormal.
 _MEDIANS, _SDS = np.log([0.25, 25.0, 1.0, 0.01]), np.array([0.8, 0.8, 1.1, 2.5])
+_UNREST_DAYS, _LEAST_UNREST, _LEAST_GAIN = 8, 0.03, 3.0
+_PRICE_OF_UNREST = (3.0, 0.02)  # in log evidence: in all, and for each day
 _PROBE, _MOST_ROUNDS, _CLOSE_ENOUGH, _REACH = 0.2, 12, 0.1, 2.1
 
 
@@ -41,6 +43,8 @@ def fit(model: RenewalModel) -> Fit:
         point, axes = evidence.peak(point)
         start = evidence.start
         parts += evidence.around(point, axes)
+        if order == min(ORDERS):
+            parts += _with_unrest(evidence, point)
     weights = special.softmax([weight for weight, *_ in parts])
     kept = [part for part, weight in zip(parts, weights, strict=True) if weight > 0.003]
     _, best, mode = max(kept, key=lambda part: part[0])
@@ -62,9 +66,12 @@ class _Evidence:
     order: int
     level: Reals
     start: Reals
+    unrest: Reals | float = 1.0
 
     def variances(self, point: Reals) -> Variances:
-        return Variances(self.order, *np.exp(np.clip(point, _MEDIANS - 4 * _SDS, _MEDIANS + [3, 3, 6, 3] * _SDS)))
+        return Variances(
+            self.order, *np.exp(np.clip(point, _MEDIANS - 4 * _SDS, _MEDIANS + [3, 3, 6, 3] * _SDS)), self.unrest
+        )
 
     def at(self, point: Reals) -> tuple[float, Mode]:
         mode = self.model.mode(self.variances(point), self.level, self.start)
@@ -105,3 +112,26 @@ class _Evidence:
             height, mode = self.at(point + offset)
             parts.append((height + volume + offset.any() * _REACH**2 / 2, self.variances(point + offset), mode))
         return parts
+
+
+def _with_unrest(even: _Evidence, point: Reals) -> list[tuple[float, Variances, Mode]]:
+    """Log R may be calm but for a few violent weeks. One smoothness would blur those, and make waves of the others.
+
+    Where they lie is read from the data, so this must fit far better to count.
+    """
+    uneven = _refitted(even, point)
+    if uneven.at(point)[0] - even.at(point)[0] < _LEAST_GAIN:
+        return []
+    point, axes = uneven.peak(point)
+    price = _PRICE_OF_UNREST[0] + _PRICE_OF_UNREST[1] * even.model.days
+    return [(weight - price, *others) for weight, *others in _refitted(uneven, point).around(point, axes)]
+
+
+def _refitted(evidence: _Evidence, point: Reals) -> _Evidence:
+    """With unrest where log R bends."""
+    for _ in range(2):
+        mode = evidence.at(point)[1]
+        bends = gaussian_filter1d(np.gradient(np.gradient(mode.log_r)) ** 2, _UNREST_DAYS, mode="nearest")
+        unrest = (bends / (bends.mean() + 1e-300) + _LEAST_UNREST) / (1 + _LEAST_UNREST)
+        evidence = replace(evidence, unrest=unrest, start=mode.unknowns)
+    return evidence

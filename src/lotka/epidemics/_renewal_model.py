@@ -45,13 +45,17 @@ class Counts:
 
 @dataclass(frozen=True)
 class Variances:
-    """Log R has the deviation `amplitude`, forgets over `memory` days, and is smoother at a higher `order`."""
+    """Log R has the deviation `amplitude`, forgets over `memory` days, and is smoother at a higher `order`.
+
+    `unrest` scales the variance of each day's innovation.
+    """
 
     order: int
     amplitude: float
     memory: float
     clustering: float
     dispersion: float
+    unrest: Reals | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -202,7 +206,8 @@ class _Posterior:
         self.shape = level / variances.clustering + _LEAST_SHAPE
         self.shape[: model.seeding], self.shape[0] = _SEEDING_SD**-2, 0
         self.differences, self.opening, log_scale = _autoregression(variances, model.days)
-        self.prior = gram_band(lagged_products(self.differences), (np.arange(model.days) >= order).astype(float))
+        self.calm = (np.arange(model.days) >= order) / variances.unrest
+        self.prior = gram_band(lagged_products(self.differences), self.calm)
         for lag in range(order):
             self.prior[lag, : order - lag] += np.diagonal(self.opening, lag)
         self.log_constant = (
@@ -211,6 +216,7 @@ class _Posterior:
             ).sum()
             - np.log(self.scale) @ (self.count > 0)
             + np.log(self.shape[1:]).sum() / 2
+            + np.log(self.calm[order:]).sum() / 2
             - log_scale
         )
 
@@ -227,9 +233,10 @@ class _Point:
         self.surprise, first = self.x - np.log(self.pressure) - self.log_r, slice(model.seeding)
         self.surprise[first] = np.diff(self.x[first], prepend=self.x[0]) - self.log_r[first] / model.mean_generation
         self.excess = np.expm1(np.minimum(self.surprise, 60))
-        self.roughness = np.convolve(self.log_r, posterior.differences, "valid")
+        innovations = np.convolve(self.log_r, posterior.differences, "valid")
+        self.roughness = innovations * posterior.calm[len(posterior.opening) :]
         opening, size, count = self.log_r[: len(posterior.opening)], posterior.size, posterior.count
-        squares = self.roughness @ self.roughness + opening @ posterior.opening @ opening
+        squares = self.roughness @ innovations + opening @ posterior.opening @ opening
         squares += self.weekday @ self.weekday / _WEEKDAY_SD**2 + (self.x[0] / _START_SD) ** 2
         self.misfit = float(
             (size * np.log1p(self.expected / size) + count * np.log1p(size / self.expected)).sum()

@@ -17,7 +17,9 @@ from lotka.tables._roles import Evidence, Layout, Match, Role, Sign
 
 T = TypeVar("T")
 TRIANGLE, RELEASES = "wide triangle", "table of releases"
-DELAY = r"(report\w* |melde)?(delay|lag|verzug)( (in )?(days?|weeks?))?|(days?|weeks?) (of )?(delay|lag|late)"
+DELAY = (
+    r"(report\w* |melde)?(delay|lag|verzug)( (in )?(days?|weeks?))?|(days?|weeks?) (of |to )?(delay|lag|late|report\w*)"
+)
 _DELAY_HEADING = re.compile(r"(?:d|x|n|t|value|delay|lag|dev|days?|weeks?|w|after)* ?(\d+) ?(?:d|w|days?|weeks?)?")
 
 # Which column has these roles depends on the time of reference, so they are settled after it.
@@ -66,7 +68,10 @@ def find_reports(match: Match, is_line_list: bool, are_needed: bool) -> None:
             f"In {match.table.name}, the date of report could be {listing(each.label for each in dates)}. Name it, as "
             f"with {REPORT_ROLES[0].advice(dates[:1])}."
         )
-    named.sort(key=lambda column: (column.is_given.mean() < 0.9, -np.nanmean(rough_days(column))))
+    own = set(phrase(times[0].heading).split())  # as onset_date and onset_report_date belong together
+    named.sort(
+        key=lambda c: (not own <= set(phrase(c.heading).split()), c.is_given.mean() < 0.9, -np.nanmean(rough_days(c)))
+    )
     rows = [column.codes for column in [*times, *match.all("place")]]
     for role, columns in (("report", named), ("delay", delays), ("report", dates if are_needed else [])):
         if columns and (is_line_list or combinations(*rows, columns[0].codes) > combinations(*rows)):

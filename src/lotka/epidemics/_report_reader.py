@@ -8,14 +8,16 @@ import pandas as pd
 from lotka._errors import InputError
 from lotka._wording import counted, listing, option, setting
 from lotka.epidemics._report_dates import delays_across
-from lotka.epidemics._timing import Timing, dates_across, days_in
+from lotka.epidemics._timing import TIME_ROLES, Timing, dates_across, days_in
+from lotka.epidemics._triangle import MAX_DELAY
 from lotka.numerics._arrays import Reals
 from lotka.tables._roles import Match
 from lotka.tables._running_totals import are_likely_totals, resemble_totals
 from lotka.tables._table import Table
 
 _EARLIEST_REPORT = 14  # days before the onset, as when a contact is tested
-_STRAY = 60  # days after all other reports
+_ANCIENT = 365
+_IS_ONSET = r"ist ?erkrankungsbeginn|is ?onset( ?date)?|onset( ?date)? ?known"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ def step_of(days: Reals, least: int = 3) -> int:
 def times_of_cells(match: Match, when: Timing, step: int) -> tuple[Reals, Reals]:
     """The time of reference and of report for each count: rows by columns."""
     reference = when.days
+    if "delays" not in match and not any(role in match for role in TIME_ROLES):
+        raise InputError(f"{match.table.name} has no column of dates. Name it with {option('date')}.")
     if "releases" in match:
         across = dates_across(match.columns, match.table)
         if undated := [column.label for column in match.all("releases") if column.index not in across]:
@@ -60,6 +64,10 @@ def times_of_cells(match: Match, when: Timing, step: int) -> tuple[Reals, Reals]
         known = match.columns.once(delays_across)
         delays = np.array([known.get(c.index, k) for k, c in enumerate(match.all("delays"))], dtype=float)
         report = reference + delays * _unit(match, "delays", delays, step)
+    for flag in (each for each in match.unused if each.is_headed(_IS_ONSET) and each.is_flag):
+        match.use("known", [flag])
+        match.table.note(f"where {flag.label} says no, the date is not one of onset")
+        reference = np.where(flag.answers[:, None] == 0, np.nan, reference)
     reference, report = np.broadcast_arrays(reference, report)
     return reference, report
 
@@ -100,11 +108,17 @@ def from_line_list(table: Table, name: str, rows: pd.DataFrame, step: int) -> En
             )
 
     mention(np.isnan(report) & ~np.isnan(reference), "the date of report is missing, so another case's delay is used")
-    latest = np.sort(report[~np.isnan(report)])[-20:]
-    if (gaps := np.flatnonzero(np.diff(latest)[-2:] > _STRAY)).size and len(latest) == 20:
-        stray = (report > latest[-3:][gaps[0]]) & ~(report - reference <= _STRAY)
-        mention(stray, f"the date of report is over {_STRAY} days after all others, and is taken as mistyped")
-        report[stray] = np.nan
+    stray = (report > (last := _last_real_report(report))) & ~(reference > last)
+    mention(stray, "the date of report is long after all others, and is taken as mistyped")
+    report[stray] = np.nan
+    usual = np.nanmedian(report - reference) if (report >= reference).any() else 0.0
+    if usual > MAX_DELAY * step:
+        raise InputError(
+            f"In {name}, the two dates are typically {usual:,.0f} days apart, which is no reporting delay."
+        )
+    ancient = report - reference > max(_ANCIENT, 20 * usual)
+    mention(ancient, "the date is over a year before its report, and is not used")
+    reference[ancient] = np.nan
     impossible = (reference > report + _EARLIEST_REPORT) | (reference > np.nanmax(report) + step - 1)
     mention(impossible, "the date is long after its report, or after the last report, and is not used")
     reference[impossible] = np.nan
@@ -118,6 +132,17 @@ def from_line_list(table: Table, name: str, rows: pd.DataFrame, step: int) -> En
     report[unreported] = _with_others_delays(reference[unreported], np.sort(delays), np.nanmax(report))
     mention(np.isnan(report), "there is no date to use, so they are left out")
     return Entries(rows.assign(reference=reference, report=report).dropna(subset="report"), step, False, False)
+
+
+def _last_real_report(report: Reals) -> float:
+    """A case or two may follow all others after a gap, but not one that is far longer than any lately."""
+    latest = np.sort(report[~np.isnan(report)])
+    for strays in (2, 1) if len(latest) >= 20 else ():
+        others = latest[:-strays]
+        recent = others[min(np.searchsorted(others, others[-1] - 28), len(others) - 18) :]
+        if latest[-strays] - others[-1] > 3 * np.diff(recent).max() + 2:
+            return float(others[-1])
+    return np.inf
 
 
 def _with_others_delays(reference: Reals, delays: Reals, latest: float) -> Reals:
@@ -183,6 +208,8 @@ def _are_cumulative(rows: pd.DataFrame) -> bool:
 def releases(table: Table, name: str, rows: pd.DataFrame, step: int, claim: str | None, longest: int | None) -> Entries:
     """The differences between releases. A day that a release leaves out keeps its count."""
     values = ["count", "imported"]
+    if undated := rows["count"][rows["reference"].isna() & (rows["report"] == rows["report"].max())].sum():
+        table.warn(f"{name}: {undated:,.0f} cases of the last release have no date, and are left out.")
     rows = rows.dropna(subset="reference").sort_values(["part", "reference", "report"])
     if rows["report"].nunique() < 2:
         raise InputError(f"{name} holds one release only. It takes several to see how counts are revised.")

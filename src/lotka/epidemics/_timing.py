@@ -25,12 +25,13 @@ from lotka.tables._roles import Match, Role, Sign, reference
 from lotka.tables._table import Table
 from lotka.tables._weeks import WEEK, YEAR_OF_WEEK, week_heading, weeks_in
 
-ONSET = r".*(onset|erkrank|sintoma|symptom).*"
+ONSET = r"(?!.*onset ?report).*(onset|erkrank|sintoma|symptom).*"
 REPORTED = (
-    r"(?!.*(onset|symptom|death|recover|outcome|discharge|birth))"
+    r"(?!.*(onset(?! ?report)|symptom|death|recover|outcome|discharge|birth))"
     r"(.*(report|notif|melde|meldung|publi|release|vintage|snapshot|datenstand|entered|entry|received|declar|registr"
     r"|digita).*|(.* )?(as of|asof|issue|issued|version|rep)( .*)?)"
 )
+_RELEASE = r"(.* )?(release|issue|as of|version|publication|published)( .*)?"
 _WEEK_START = r".*(start|begin|commenc|inicio|ini\b|debut).*|week ?of|.*\bw ?c"
 _LONGER = r"(?!.*(case|fall|count|per)).*(month|monat|quarter|year|jahr)"
 _TIMELY = r"(?!.*(case|fall|count|per)).*(date|datum|day|time)"
@@ -41,6 +42,8 @@ def _are_dates(column: Column) -> bool:
     if column.is_date and ISO_WEEK.fullmatch(column.labels[0]):
         # Epidemiological weeks are spelled like ISO weeks, but have their week 53 in other years.
         return not any(text.endswith("53") and read_date(text, "dmy") is None for text in column.labels)
+    if column.is_date and column.is_headed(_RELEASE) and any(map(WEEK.suits, column.siblings)):
+        return False
     return column.is_date and (column.varies or len(column.table) == 1)
 
 
@@ -90,7 +93,7 @@ def is_before(first: Column, second: Column) -> bool:
     delays = rough_days(second) - starts
     delays, distinct = delays[~np.isnan(delays)], np.unique(starts[~np.isnan(starts)])
     least = -6 if first.is_date and len(distinct) > 2 and not (np.diff(distinct) % 7).any() else 0
-    differs = delays.size and (np.ptp(delays) or second.is_headed(REPORTED))
+    differs = delays.size and (np.ptp(delays) or second.is_headed(REPORTED)) and np.median(delays) < 365
     return bool(differs and (delays >= least).mean() >= 0.8 and (delays > least).mean() > (delays < least).mean())
 
 

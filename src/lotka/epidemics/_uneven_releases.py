@@ -8,15 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from lotka.epidemics._triangle import Triangle
+from lotka.numerics._arrays import Reals
 
-_ROUNDS = 30
+_ROUNDS = 12
 _RECENT, _MOST_UNEVEN = 56, 0.1
 
 
 def evened(triangle: Triangle) -> Triangle:
-    """Share what a release added among the days since the one before, by the delays that all releases suggest."""
     if triangle.releases is None or _has_a_rhythm(triangle):
         return triangle
+    return shared_out(triangle, np.ones(len(triangle.counts)))
+
+
+def shared_out(triangle: Triangle, by_time: Reals) -> Triangle:
+    """Share what a release added among the days since the one before, by their weights and by the usual delays."""
+    assert triangle.releases is not None
     size, width = triangle.counts.shape
     times = np.arange(size)[:, None] + np.arange(width)
     is_usable = (times >= triangle.first_report) & (times < size)
@@ -27,7 +33,7 @@ def evened(triangle: Triangle) -> Triangle:
     exposure = np.append(sizes, np.zeros(size - len(sizes)))[:, None] * is_usable
     rates, counts = 0.8 ** np.arange(width) + 1e-3, triangle.counts
     for _ in range(_ROUNDS):  # the EM algorithm
-        weights = rates * is_usable
+        weights = rates * is_usable * by_time[np.minimum(times, size - 1)]
         shared = added * weights / (np.bincount(group.ravel(), weights.ravel(), size * width)[group] + 1e-300)
         counts = np.where(is_usable, shared, triangle.counts)
         rates = (np.abs(shared).sum(axis=0) + 0.1) / (exposure.sum(axis=0) + 1)

@@ -99,8 +99,14 @@ class Table:
 
     @cached_property
     def kinds(self) -> NDArray[np.intp]:
-        """The commonest kind of value in each column."""
-        return usual_kinds(self._cell_kinds[self._rows])
+        """The commonest kind of value in each column. Numbers such as 20240331 are dates, if they all can be."""
+        kinds = usual_kinds(self._cell_kinds[self._rows])
+        for column in np.flatnonzero(kinds == NUMBER).tolist():
+            texts = self._grid.iloc[:, int(column)].cat.categories
+            numbers = (text for text in texts if text[:1].isdigit())
+            if len(texts) > 2 and all(len(text) == 8 and read_date(text, "dmy") for text in numbers):
+                kinds[column] = DATE if any(text[:1].isdigit() for text in texts) else NUMBER
+        return kinds
 
     def label(self, column: int) -> str:
         return self.headings[column] or f"column {column + 1}"

@@ -16,7 +16,7 @@ from lotka._wording import listing
 from lotka.epidemics import Cases, Forecast, HiddenInfections, Reproduction, ReproductionByPlace
 from lotka.numerics._arrays import Reals
 from lotka.views.plots._request import Request
-from lotka.views.plots._style import COLOURS, GREY, INK, finish, line_key
+from lotka.views.plots._style import COLOURS, INK, finish, line_key
 
 BARS, _ADDED = "#c9c9c9", "#e9dcb5"
 _MOST_BANDS, _MOST_PANELS = 3, 48
@@ -75,7 +75,7 @@ def _draw_lines(ax: Axes, estimates: Sequence[Reproduction], labels: Sequence[st
         legend.append((ax.plot(times, firm, color=colour, linewidth=1.6)[0], label))
     ax.axhline(1, color=INK, linewidth=0.9)
     if len(estimates) <= _MOST_BANDS:
-        legend.append((Patch(color=GREY, alpha=0.2, linewidth=0), f"{estimates[0].level * 100:g}% interval"))
+        legend.append((Patch(color=COLOURS[0], alpha=0.2, linewidth=0), f"{estimates[0].level * 100:g}% interval"))
     if doubts := [text for flag, text in _DOUBTS.items() if any(getattr(each, flag).any() for each in estimates)]:
         legend.append((line_key(linestyle=":"), ",\n".join(doubts)))
     if any(each.provisional.any() for each in estimates):
