@@ -159,3 +159,11 @@ def test_lynx_and_hare(folder, expected):
     found = lotka.fit(model, folder / "hudson_bay_lynx_hare.csv", estimate=names, noise="lognormal")
     for name, value in expected["hudson_bay_lynx_hare.csv"]["posterior_mean"].items():
         assert abs(found.estimates[name] - value) < found.standard_errors[name] / 2
+
+
+def test_a_fit_with_a_change_point(shared):
+    folder = shared / "faults" / "models"
+    options = {"observe": {"onset": "cases"}, "noise": "negative-binomial", "estimate": "b1,b2,tc,I0"}
+    found = lotka.fit(folder / "slow_fit.ant", folder / "germany_spring_2020.csv", **options)
+    assert [*found.estimates.values()] == pytest.approx([0.88556, 0.186038, 13.2514, 539.58], rel=2e-5)
+    assert found.log_likelihood == pytest.approx(-430.4692, abs=1e-4)

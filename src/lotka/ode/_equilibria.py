@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from lotka._errors import ModelError, warn
 from lotka._summary import Summarised
-from lotka._wording import number, table
+from lotka._wording import listing, number, table
 from lotka.model._formula import CLOCK
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._parts import Reaction
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
 from lotka.ode._vector_field import Field
@@ -116,7 +117,7 @@ def equilibria(model: Model | str | os.PathLike[str]) -> Equilibria:
     """
     from lotka.ode._equilibrium_search import RestPoints
 
-    model = as_model(model)
+    model = _with_rules_as_reactions(as_model(model))
     network = network_of(model)
     for reaction, rate in zip(model.reactions, network.rates, strict=True):
         if CLOCK in rate.names:
@@ -131,6 +132,21 @@ def equilibria(model: Model | str | os.PathLike[str]) -> Equilibria:
     found = list(_classified(RestPoints(Field(network))))
     found.sort(key=lambda point: tuple(point.state.values()))
     return Equilibria(model, tuple(found))
+
+
+def _with_rules_as_reactions(model: Model) -> Model:
+    """`X' = f` has the ODE of `-> X; f`, but the search takes no negative values."""
+    ruled = [key for key, _ in model._rate_rules]
+    if not ruled:
+        return model
+    warn(f"{listing(ruled)} in {model.name} may be negative under a rate rule, but no such equilibrium is looked for.")
+    return replace(
+        model,
+        species=tuple(dict.fromkeys([*model.species, *ruled])),
+        reactions=(*model.reactions, *(Reaction(None, (), ((key, 1.0),), rule) for key, rule in model._rate_rules)),
+        _fixed=model._fixed - set(ruled),
+        _rate_rules=(),
+    )
 
 
 def _classified(search: RestPoints) -> Iterator[Equilibrium]:
