@@ -107,7 +107,8 @@ def test_a_stiff_solution_is_right_between_its_steps():
 
 
 def test_a_sunk_population_beside_a_fast_reaction_comes_back():
-    text = "E -> I; 1e4*E\nI -> E; 1e4*I\nI -> ; d*I\nE -> ; d*E\n-> Y; 1\nE = 1; I = 1; Y = 1e6; d = 1\nat (time > 80): d = -1"
+    text = "E -> I; 1e4*E\nI -> E; 1e4*I\nI -> ; d*I\nE -> ; d*E\n-> Y; 1\n"
+    text += "E = 1; I = 1; Y = 1e6; d = 1\nat (time > 80): d = -1"
     assert solve(text, times=[80, 160])["I"] == pytest.approx([math.exp(-80), 1], rel=1e-6, abs=0)
 
 

@@ -69,9 +69,10 @@ class _Evidence:
     unrest: Reals | float = 1.0
 
     def variances(self, point: Reals) -> Variances:
-        return Variances(
-            self.order, *np.exp(np.clip(point, _MEDIANS - 4 * _SDS, _MEDIANS + [3, 3, 6, 3] * _SDS)), self.unrest
+        amplitude, memory, clustering, dispersion = np.exp(
+            np.clip(point, _MEDIANS - 4 * _SDS, _MEDIANS + [3, 3, 6, 3] * _SDS)
         )
+        return Variances(self.order, amplitude, memory, clustering, dispersion, self.unrest)
 
     def at(self, point: Reals) -> tuple[float, Mode]:
         mode = self.model.mode(self.variances(point), self.level, self.start)
@@ -124,7 +125,9 @@ def _with_unrest(even: _Evidence, point: Reals) -> list[tuple[float, Variances, 
         return []
     point, axes = uneven.peak(point)
     price = _PRICE_OF_UNREST[0] + _PRICE_OF_UNREST[1] * even.model.days
-    return [(weight - price, *others) for weight, *others in _refitted(uneven, point).around(point, axes)]
+    return [
+        (weight - price, variances, mode) for weight, variances, mode in _refitted(uneven, point).around(point, axes)
+    ]
 
 
 def _refitted(evidence: _Evidence, point: Reals) -> _Evidence:
