@@ -14,9 +14,11 @@ from lotka._errors import InputError, ModelError, warn
 from lotka._summary import Summarised
 from lotka._wording import listing, number, option, suggestion, table
 from lotka.branching._process import Process
+from lotka.compiler._countable import only_an_ode
 from lotka.model._formula import CLOCK
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._reversible import two_way_network, warn_of_net_rates
 from lotka.numerics._arrays import Reals
 from lotka.numerics._graph import reachable
 from lotka.numerics._perron import perron
@@ -79,13 +81,23 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
 
     model = as_model(model)
     names = tuple(dict.fromkeys(map(str.strip, infected.split(",")) if isinstance(infected, str) else infected))
-    network = network_of(model)
+    if reason := only_an_ode(network_of(model)):
+        raise ModelError(
+            f"The first cases of {model.name} form no branching process, because {reason}. For R0, write each gain "
+            "and loss of a species as a reaction."
+        )
+    warn_of_net_rates(network_of(model))
+    network = two_way_network(network_of(model))
     if unknown := [name for name in names or [""] if name not in network.index]:
         name = unknown[0]
         hint = suggestion(name, network.counted) or f" It has {listing(network.counted)}."
         raise InputError(f"{model.name} has no species '{name}' for {option('infected')}.{hint}")
-    if model.events or any(CLOCK in rate.names for rate in network.rates):
-        warn(f"The outbreak of {model.name} is for its rates at time 0: it leaves out events and changes with time.")
+    if model.events or network.slopes or any(CLOCK in rate.names for rate in network.rates):
+        ruled = f", such as the rate rule of {listing(network.slopes)}" if network.slopes else ""
+        warn(
+            f"The outbreak of {model.name} is for its rates at time 0: it leaves out events and changes with "
+            f"time{ruled}."
+        )
     field, places = Field(network), [network.index[name] for name in names]
     free = field.counts.copy()
     free[places] = 0

@@ -13,6 +13,7 @@ from lotka.cli._options import (
     LogOption,
     MaxStatesOption,
     ModelArgument,
+    RoundOption,
     SetOption,
     SpeciesOption,
     ToleranceOption,
@@ -41,6 +42,7 @@ def distribution(
         list[str] | None, typer.Option(metavar="CONDITION", help="Give its probability. Repeatable.")
     ] = None,
     settings: SetOption = None,
+    round: RoundOption = False,
     tolerance: ToleranceOption = None,
     max_states: MaxStatesOption = None,
     out: OutputOptions,
@@ -57,7 +59,7 @@ def distribution(
     for quantity in comma_list(species) or []:
         network.formula_for(quantity)
     options = given(stop=stop, tolerance=tolerance, max_states=max_states)
-    options |= {"stationary": stationary, "quasi_stationary": quasi_stationary, "final": final}
+    options |= {"stationary": stationary, "quasi_stationary": quasi_stationary, "final": final, "round": round}
     history: Any = None
     if times is not None and len(times) == 1 and out.plot_path is not None and times[0] > 0:
         grid = [times[0] * k / (_HEAT_MAP_TIMES - 1) for k in range(_HEAT_MAP_TIMES - 1)]

@@ -11,6 +11,7 @@ from lotka.cli._options import (
     LogOption,
     MaxStatesOption,
     ModelArgument,
+    RoundOption,
     SetOption,
     ToleranceOption,
     count_option,
@@ -33,6 +34,7 @@ def extinction(
         str | None, typer.Option(metavar="Q1,Q2", help="Also give these quantiles of the time.")
     ] = None,
     settings: SetOption = None,
+    round: RoundOption = False,
     tolerance: ToleranceOption = None,
     max_states: MaxStatesOption = None,
     runs: Annotated[int | None, count_option("How many runs, if it must simulate.")] = None,
@@ -43,7 +45,7 @@ def extinction(
     """The chance of extinction, or of any condition, and the time until it."""
     shares = numbers("--quantiles", quantiles) or []
     options = given(when=when, by=by, tolerance=tolerance, max_states=max_states, runs=runs, seed=seed)
-    result = lotka.extinction(load_model(source, settings), **options)
+    result = lotka.extinction(load_model(source, settings), round=round, **options)
     times = {f"{share:g}": result.quantile(share) for share in shares}
     out.show(
         "\n".join(

@@ -40,6 +40,7 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or a start value. Repeatable."),
 ]
+RoundOption = Annotated[bool, typer.Option("--round", help="Round start values that are not whole.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a plot: png, svg or pdf.")]
 ObserveOption = Annotated[

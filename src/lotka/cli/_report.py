@@ -15,6 +15,7 @@ from lotka.cli._options import (
     ModelArgument,
     ObserveOption,
     PlotOption,
+    RoundOption,
     SeedOption,
     SetOption,
     SpanOption,
@@ -36,6 +37,7 @@ def report(
     until: SpanOption = None,
     output: Annotated[Path | None, output_option("The page.  [default: NAME-report.html]")] = None,
     settings: SetOption = None,
+    round: RoundOption = False,
     runs: Annotated[int | None, count_option("At most this many runs.  [default: 10000]")] = None,
     seed: SeedOption = None,
     species: SpeciesOption = None,
@@ -64,7 +66,7 @@ def report(
     options |= given(infected=[] if infected == "" else comma_list(infected))
     options |= given(data=data, observe=observed_columns(observe), origin=origin, time=time, where=where)
     options |= reading
-    made = report_on_model(model, **options)
+    made = report_on_model(model, round=round, **options)
     page = made.page
     for problem in page.problems:
         warn(problem)

@@ -17,6 +17,7 @@ from lotka.cli._options import (
     LogOption,
     ModelArgument,
     PlotOption,
+    RoundOption,
     SeedOption,
     SetOption,
     SpeciesOption,
@@ -55,6 +56,7 @@ def simulate(
     ] = None,
     stop: Annotated[str | None, typer.Option(metavar="CONDITION", help='End a run, as in "I == 0".')] = None,
     settings: SetOption = None,
+    round: RoundOption = False,
     scan: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUES", help="Run for each value: 1,2,5 or LOW:HIGH[:COUNT]. Repeatable."),
@@ -98,7 +100,7 @@ def simulate(
     if method == "ode":
         if key := min(request.keys() & {"dt", "scan"}, default=None):
             raise InputError(f"--{key} is for random runs. Leave it out, or choose another --method.")
-        curve = lotka.solve_ode(model, **request, **for_ode)
+        curve = lotka.solve_ode(_rounded(model) if round else model, **request, **for_ode)
         out.show(curve, lambda: _curve_fields(curve))
         out.write_table(curve.to_frame)
         out.write_plot(lambda figure: lotka.plot(curve, ax=figure.add_subplot(), **style))
@@ -109,13 +111,19 @@ def simulate(
     if table == "summary":
         for_runs.setdefault("keep", _sample_size(model, request))
     with progress_bar("Simulating") as progress:
-        result = lotka.simulate(model, method=method, progress=progress, **request, **for_runs)
+        result = lotka.simulate(model, method=method, round=round, progress=progress, **request, **for_runs)
     out.show(result, lambda: _run_fields(result))
     if archive is not None:
         result.save(archive)
         note_written(archive)
     out.write_table(lambda: result.to_frame(table))
     out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), **style))
+
+
+def _rounded(model: Model) -> Model:
+    from lotka.simulation._rounding import rounded_if
+
+    return rounded_if(True, model)
 
 
 def _sample_size(model: Model, request: dict[str, Any]) -> int:
@@ -150,6 +158,8 @@ def _run_fields(result: Runs | Scan) -> dict[str, Any]:
     }
     fields |= {"total_events": result.total_events} if isinstance(result, lotka.Runs) else {"scan": result.values}
     keys = ["time", "mean", "sd", "absorbed", "censored"]
+    if first._task.network.slopes:
+        keys.append("rate_rule_error")
     if first.stop is not None:
         fields["stop"] = first.stop
         keys += ["stopped", "mean_stop_time", "mean_stop_time_error"]

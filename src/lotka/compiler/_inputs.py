@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotka._errors import ModelError
+from lotka._wording import option
+from lotka.compiler._countable import require_countable
 from lotka.compiler._lowering import Lowered, Program, lower
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.model._evaluate import evaluate
@@ -29,12 +31,16 @@ class Inputs:
 
     @staticmethod
     def of(network: Network, stop: Formula | None) -> Inputs:
+        require_countable(network)
         for species in network.counted:
             count = network.initial[species]
             if not count.is_integer() or count > MAX_COUNT:
+                advice = f"a whole number up to {MAX_COUNT:.3g}"
+                if count <= MAX_COUNT:
+                    advice = f"a whole number, round the start with {option('round')}"
                 raise ModelError(
                     f"{network.name}: '{species}' starts at {count:.15g}, but random runs count individuals. "
-                    f"Give it a whole number up to {MAX_COUNT:.3g}, or solve the ODE."
+                    f"Give it {advice}, or solve the ODE."
                 )
         lowered = lower(network, stop)
         constants = np.array([evaluate(formula, network.initial) for formula in lowered.constants], dtype=float)

@@ -11,8 +11,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from lotka._errors import ModelError
-from lotka.compiler._trigger_times import require_solved
-from lotka.model._formula import CLOCK, Formula, chain, factors, name, quotient
+from lotka.compiler._pieces import FIELDS, polynomial
+from lotka.compiler._switch_search import Switches
+from lotka.compiler._trigger_times import solve_for_time
+from lotka.model._formula import CLOCK, Formula, apply, chain, factors, name, quotient
 from lotka.model._network import Network
 from lotka.model._parts import Event
 
@@ -41,7 +43,8 @@ class Channel:
 class Program:
     """Formulas over the clock, the variables `v0, v1, ...` and the constants `c0, c1, ...`.
 
-    The variables are the counted species, then the settings that events assign to, then the `sums`.
+    The variables are the counted species, then the settings, then the `sums`. A parameter with a rate rule is a
+    polynomial in time, whose constant term is its variable and whose other numbers are `r0, r1, ...`.
     """
 
     species: int
@@ -52,7 +55,9 @@ class Program:
     channels: tuple[Channel, ...]
     events: tuple[Event, ...]
     stop: Formula | None
-    moments: tuple[Formula, ...]  # times at which a trigger or the stop condition may change
+    moments: tuple[Formula, ...]  # times at which a condition that is linear in time may change
+    switches: Switches  # those of the other conditions on time, which must be searched for
+    ruled: tuple[tuple[str, ...], ...]  # for each parameter with a rate rule, the names of its `FIELDS`
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -61,6 +66,10 @@ class Program:
     @cached_property
     def conditions(self) -> tuple[Formula, ...]:
         return (*(event.trigger for event in self.events), *filter(None, [self.stop]))
+
+    @cached_property
+    def reactions_move_switches(self) -> bool:
+        return not self.switches.names.isdisjoint(f"v{i}" for channel in self.channels for i, _ in channel.changes)
 
     @cached_property
     def _hash(self) -> int:
@@ -100,12 +109,17 @@ class _Lowering:
         self.sums: dict[Formula, int] = {}
         self.terms: dict[Formula, int] = {}
         self.settings = {self.variables[key].value for key in network.settings}
+        self.searched: list[Formula] = []
+        self.ruled = {
+            key: (self.variables[key].value, *(f"r{j * (len(FIELDS) - 1) + k}" for k in range(len(FIELDS) - 1)))
+            for j, key in enumerate(network.slopes)
+        }
 
     def run(self, stop: Formula | None) -> Lowered:
         network = self.network
         channels = tuple(self.channel(j) for j in range(len(network.reactions)))
         events = tuple(self.event(event) for event in network.events)
-        stop = stop and self.condition(stop, "The stop condition")
+        stop = stop and self.condition(stop)
         program = Program(
             species=len(network.counted),
             settings=len(network.settings),
@@ -116,6 +130,8 @@ class _Lowering:
             events=events,
             stop=stop,
             moments=tuple(self.moments),
+            switches=Switches.of(self.searched),
+            ruled=tuple(self.ruled.values()),
         )
         return Lowered(program, tuple(self.constants), tuple(self.coefficients))
 
@@ -161,16 +177,24 @@ class _Lowering:
     def constant(self, formula: Formula) -> Formula:
         return name(f"c{self.constants.setdefault(formula, len(self.constants))}")
 
-    def formula(self, formula: Formula) -> Formula:
+    def course(self, key: str, in_rate: bool) -> Formula:
+        """A rate must not turn negative by rounding, whereas a trigger must see the parameter pass zero."""
+        rows = dict(zip(FIELDS, map(name, self.ruled[key]), strict=True))
+        course = polynomial(rows.__getitem__)
+        return apply("max", course, rows["least"]) if in_rate else course
+
+    def formula(self, formula: Formula, in_rate: bool = False) -> Formula:
         def rule(node: Formula) -> Formula | None:
             if self.is_constant(node):
                 return self.constant(node)
+            if node.value in self.ruled:
+                return self.course(node.value, in_rate)
             if node.op == "name":
                 return self.variables.get(node.value, node)
             if len(node.args) >= _LEAST_TRACKED_SUM and self.is_sum_of_species(node):
                 return name(f"v{self.sums.setdefault(node, len(self.variables) + len(self.sums))}")
             repeated = _as_repeated_factor(node)
-            return chain("mul", [self.formula(node.args[0])] * len(repeated)) if repeated else None
+            return chain("mul", [self.formula(node.args[0], in_rate)] * len(repeated)) if repeated else None
 
         return formula.rewrite(rule)
 
@@ -183,7 +207,7 @@ class _Lowering:
         coefficient = quotient(*([f for f in side if self.is_constant(f)] for side in (above, below)))
         above, below = ([f for f in side if not self.is_constant(f)] for side in (above, below))
         leading = [] if above and coefficient.op == "number" and coefficient.value == 1 else [coefficient]
-        top, bottom = [self.formula(f) for f in leading + above], [self.formula(f) for f in below]
+        top, bottom = ([self.formula(f, in_rate=True) for f in side] for side in (leading + above, below))
         if any(map(self.is_term, top + bottom)):
             # One term for all that no reaction changes, so that its bounds are computed only once.
             term = quotient(*([f for f in side if not self.reads_species(f)] for side in (top, bottom)))
@@ -221,8 +245,11 @@ class _Lowering:
                 )
         return tuple((i, int(amount)) for i, amount in amounts.items())
 
-    def condition(self, condition: Formula, description: str) -> Formula:
-        timed = require_solved(condition, description)
+    def condition(self, condition: Formula) -> Formula:
+        timed = solve_for_time(condition) if condition.names.isdisjoint(self.ruled) else None
+        if timed is None:
+            self.searched.append(self.formula(condition))
+            return self.searched[-1]
         self.moments.update(dict.fromkeys(self.formula(moment) for moment in timed.moments))
         return self.formula(timed.condition)
 
@@ -231,7 +258,8 @@ class _Lowering:
         return replace(
             event,
             name=None,
-            trigger=self.condition(expand(event.trigger), f"The trigger of '{event.label}'"),
+            trigger=self.condition(expand(event.trigger)),
+            priority=event.priority and self.formula(expand(event.priority)),
             assignments=tuple(
                 (self.variables[target].value, self.formula(expand(value))) for target, value in event.assignments
             ),

@@ -1,4 +1,4 @@
-"""Compile what the master equation needs: the rates out of one state, and bounds on terms in time."""
+"""Compile what the master equation needs: the rates out of one state."""
 
 import math
 from functools import lru_cache
@@ -7,7 +7,6 @@ from typing import Any
 from llvmlite import ir
 
 from lotka.compiler._formulas import Evaluator
-from lotka.compiler._interval_arithmetic import Bounds, Interval
 from lotka.compiler._ir import INT, POINTER, REAL, Array, Code
 from lotka.compiler._jit import compile_function
 from lotka.model._formula import CLOCK, Formula
@@ -50,18 +49,3 @@ def compile_transitions(structure: Network, stop: Formula | None) -> tuple[Any, 
         outputs[k].set(total)
     code.give(status)
     return compile_function(code.module, "transitions", pointers=2), names
-
-
-@lru_cache(maxsize=64)
-def compile_bounds(formulas: tuple[Formula, ...], names: tuple[str, ...]) -> Any:
-    """`function(inputs, outputs)` bounds each formula in turn, while the clock ranges over the first two
-    inputs. The values of `names` follow them."""
-    code = Code(ir.Module(), "bounds", INT, POINTER, POINTER)
-    inputs, outputs = (Array(code, argument.raw, REAL) for argument in code.arguments)
-    times = Interval(inputs[0].get(), inputs[1].get())
-    bounds = Bounds(Evaluator(code, lambda key: inputs[2 + names.index(key)].get()), CLOCK.__eq__, lambda _: times)
-    for k, formula in enumerate(formulas):
-        for side, end in enumerate(bounds.real(formula)):
-            outputs[2 * k + side].set(end)
-    code.give(0)
-    return compile_function(code.module, "bounds", pointers=2)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lotka._errors import ModelError, warn
+from lotka._errors import warn
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import (
     CLOCK,
@@ -40,7 +40,7 @@ def solve_for_time(condition: Formula) -> Timed | None:
     if condition.op not in COMPARISONS:
         return None
     op, (left, right) = condition.op, condition.args
-    line = _as_line(apply("add", left, negative(right)))
+    line = as_line(apply("add", left, negative(right)))
     if line is None:
         return None
     slope, offset = line
@@ -54,7 +54,7 @@ def solve_for_time(condition: Formula) -> Timed | None:
     return Timed(apply("or", *cases), (moment,))
 
 
-def _as_line(formula: Formula) -> tuple[Formula, Formula] | None:
+def as_line(formula: Formula) -> tuple[Formula, Formula] | None:
     """The slope and offset of a formula that is linear in time."""
     if CLOCK not in formula.names:
         return ZERO, formula
@@ -62,7 +62,7 @@ def _as_line(formula: Formula) -> tuple[Formula, Formula] | None:
         return ONE, ZERO
     timed = [place for place, arg in enumerate(formula.args) if CLOCK in arg.names]
     linear = {"add": True, "neg": True, "mul": len(timed) == 1, "div": timed == [0]}
-    lines = [line for arg in formula.args if (line := _as_line(arg))]
+    lines = [line for arg in formula.args if (line := as_line(arg))]
     if not linear.get(formula.op) or len(lines) < len(formula.args):
         return None
     if formula.op == "add":
@@ -71,21 +71,11 @@ def _as_line(formula: Formula) -> tuple[Formula, Formula] | None:
     return apply(formula.op, *slope), apply(formula.op, *(offset for _, offset in lines))
 
 
-def require_solved(condition: Formula, description: str) -> Timed:
-    timed = solve_for_time(condition)
-    if timed is None:
-        raise ModelError(
-            f"{description} is not linear in time, which is not supported. Compare time with a parameter: "
-            "'at (time >= next): ..., next = next + 7' repeats every 7."
-        )
-    return timed
-
-
 def warn_of_missed_events(network: Network) -> None:
-    """A trigger such as `time >= 0` is true from the start, so it never turns true."""
+    """A trigger such as `time >= 0` is true from the start, so it does not turn true then."""
     for event in network.events:
         trigger = network.expand(event.trigger)
-        changing = network.counted if CLOCK in trigger.names else network.variables
+        changing = (*network.counted, *network.slopes) if CLOCK in trigger.names else network.variables
         if event.t0 and trigger.names.isdisjoint(changing) and evaluate(trigger, network.initial):
             warn(
                 f"The trigger of '{event.label}' is true from the start, so the event does not fire at "

@@ -82,13 +82,15 @@ class Chain(Summarised, FromTable):
         *,
         dt: float | None = None,
         stop: str | None = None,
+        round: bool = False,
         max_states: int = DEFAULT_MAX_STATES,
     ) -> Chain:
         """The chain of a model with finitely many states: its generator, or with `dt` its `step_chain`.
 
-        A state is labelled by its count, or by a tuple of counts for several species.
+        A state is labelled by its count, or by a tuple of counts for several species. `round` rounds start values
+        that are not whole.
         """
-        moves, states = _chain_matrices.of_model(model, stop, max_states)
+        moves, states = _chain_matrices.of_model(model, stop, max_states, round)
         chain = Chain(moves, rates=True, states=states)
         return chain if dt is None else chain.step_chain(dt)
 

@@ -16,7 +16,9 @@ from lotka.markov.master_equation._truncation import require_constant
 from lotka.markov.master_equation._uniformization import poisson_weights
 from lotka.model._load import as_model
 from lotka.model._model import network_of
+from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._arrays import Reals
+from lotka.simulation._rounding import rounded_if
 from lotka.tables._matrix import (
     ENTRIES,
     LABEL,
@@ -121,11 +123,12 @@ def _advice(matrix: Any, rates: bool) -> str:
     return " ".join(ways)
 
 
-def of_model(source: Any, stop: str | None, max_states: int) -> tuple[Any, list[Any]]:
+def of_model(source: Any, stop: str | None, max_states: int, round: bool) -> tuple[Any, list[Any]]:
     """The rates between all the states that a model can reach, in order, and their labels."""
-    model = as_model(source)
+    model = rounded_if(round, as_model(source))
     network = network_of(model)
     require_constant(network, "A chain")
+    warn_of_net_rates(network)
     space = StateSpace(
         network,
         None if stop is None else network.condition(stop, "the stop condition"),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.compiler.kernels._kernel import compile_kernel
-from lotka.compiler.kernels._memory import Job, Status
+from lotka.compiler.kernels._memory import Job, Outcome, Status
 from lotka.compiler.kernels._method import Spec
 from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals
@@ -63,6 +63,7 @@ class Block:
         self.work, self.work_address = memory[used : used + size].reshape(-1, spec.width), base + 8 * used
         first_constant = len(spec.program.variables)
         self.work[first_constant : first_constant + inputs.constants.size] = inputs.constants[:, None]
+        self.course = task.course
         self.job = Job(
             *task.keys,
             first=first,
@@ -76,6 +77,7 @@ class Block:
             counts=_address(record.counts),
             settings=_address(record.settings),
             ends=_address(record.ends),
+            pieces=0 if self.course is None else self.course.pieces.ctypes.data,
         )
 
     def resume_from(self, states: Reals, constants: Reals, streams: NDArray[np.uint64]) -> None:
@@ -94,6 +96,7 @@ class Block:
             job.pause, began = job.step + steps, time.perf_counter()
             status = self.kernel.call(*addresses)
             if status == Status.DONE:
+                self._fill_in_course()
                 return self._check_finished_runs()
             if status != Status.PAUSED:
                 self._report(status)
@@ -102,6 +105,17 @@ class Block:
             self._check_live_runs()
             if watcher is not None:
                 watcher(self._done())
+
+    def _fill_in_course(self) -> None:
+        """The kernel records only where a piece began. Like the other variables, the course holds after a stop."""
+        if self.course is not None:
+            record, first = self.record, self.spec.program.species
+            ends, ruled = self.course.at(record.end("time")), len(self.spec.program.ruled)
+            record.final_state[:, first : first + ruled] = ends
+            if len(self.task.times):
+                stopped = (record.end("outcome") == Outcome.STOPPED)[:, None]
+                held = stopped & (record.end("time")[:, None] < self.task.times)
+                record.settings[..., :ruled] = np.where(held[..., None], ends[:, None], self.course.at(self.task.times))
 
     def _live_lanes(self) -> list[int]:
         return [lane for lane in range(self.spec.width) if self.job.live >> lane & 1]
@@ -115,12 +129,10 @@ class Block:
 
     def _snapshot(self, lane: int) -> _faults.Snapshot:
         run = self.first + self._integer("run", lane)
-        return _faults.Snapshot(
-            self.task_of(run),
-            run=run,
-            time=float(self.work[self.row[CLOCK], lane]),
-            state=self.work[: len(self.task.network.variables), lane],
-        )
+        now, state = self.work[self.row[CLOCK], lane], self.work[: len(self.task.network.variables), lane].copy()
+        if self.course is not None:
+            state[self.spec.program.species :][: len(self.spec.program.ruled)] = self.course.at(np.array(now))
+        return _faults.Snapshot(self.task_of(run), run=run, time=float(now), state=state)
 
     def _report(self, status: int) -> NoReturn:
         snapshot, event = self._snapshot(self.job.lane), self.job.detail & 0xFFFFFFFF
@@ -130,6 +142,8 @@ class Block:
             raise _faults.invalid_assignment(snapshot, event, place, value)
         if status == Status.EVENT_LOOP:
             raise _faults.event_loop(snapshot, event)
+        if status == Status.UNDECIDED:
+            raise _faults.undecided(snapshot)
         if status == Status.OVERFLOW:
             raise _faults.overflow(snapshot)
         raise _faults.invalid_rate(snapshot)

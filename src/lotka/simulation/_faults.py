@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from lotka._errors import SimulationError
 from lotka._wording import option, state
-from lotka.compiler._fault_messages import describe_event_loop, describe_rate
+from lotka.compiler._fault_messages import describe_event_loop, describe_rate, describe_undecided
+from lotka.compiler._trigger_times import solve_for_time
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK
@@ -58,6 +59,13 @@ def invalid_assignment(at: Snapshot, e: int, place: int, value: float) -> Simula
 
 def event_loop(at: Snapshot, e: int) -> SimulationError:
     return SimulationError(describe_event_loop(at.task.network, e, str(at)))
+
+
+def undecided(at: Snapshot) -> SimulationError:
+    network = at.task.network
+    conditions = [*(network.expand(event.trigger) for event in network.events), *filter(None, [at.task.stop])]
+    searched = (each for each in conditions if solve_for_time(each) is None or each.names & network.slopes.keys())
+    return SimulationError(describe_undecided(searched, str(at)))
 
 
 def _largest_species(at: Snapshot) -> str:

@@ -46,6 +46,7 @@ class SamplePath(Summarised):
     end: float
     _causes: NDArray[np.int64]
     _states: Reals
+    _labels: tuple[str, ...]  # of the causes
 
     def __getitem__(self, quantity: str) -> NDArray[Any]:
         network = network_of(self.model)
@@ -56,8 +57,7 @@ class SamplePath(Summarised):
     @property
     def event(self) -> NDArray[np.object_]:
         """What happened at each of `time`: "start", or the name of a reaction or an `at` event."""
-        labels = [r.label for r in self.model.reactions] + [e.label for e in self.model.events]
-        return np.array([*labels, "start"], dtype=object)[self._causes]
+        return np.array([*self._labels, "start"], dtype=object)[self._causes]
 
     def occupancy(self, *species: str, after: float = 0.0) -> pd.DataFrame:
         """The share of time spent in each state: a column for each species, and `share`.
@@ -98,9 +98,12 @@ def replay(task: Task, run: int, original: Record, span: float) -> SamplePath:
         needed = block.job.traced
     if not (np.array_equal(record.counts, original.counts) and np.allclose(record.ends, original.ends)):
         raise SimulationError(f"Run {run} was made by another version and cannot be replayed. Simulate again.")
-    rows = read_only(rows[:needed])
+    network, rows = task.network, rows[:needed]
+    if task.course is not None:
+        rows[:, 2 + len(network.counted) :][:, : len(network.slopes)] = task.course.at(rows[:, 0])
+    rows, labels = read_only(rows), tuple([r.label for r in network.reactions] + [e.label for e in network.events])
     end = float(record.end("time")[0]) if record.end("outcome")[0] == Outcome.STOPPED else span
-    return SamplePath(task.model, task.seed, run, rows[:, 0], end, rows[:, 1].astype(np.int64), rows[:, 2:])
+    return SamplePath(task.model, task.seed, run, rows[:, 0], end, rows[:, 1].astype(np.int64), rows[:, 2:], labels)
 
 
 def occupancy(model: Model, paths: Iterable[SamplePath], species: Sequence[str], after: float) -> pd.DataFrame:

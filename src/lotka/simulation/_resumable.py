@@ -14,6 +14,7 @@ from lotka._checks import whole
 from lotka._errors import InputError, ModelError
 from lotka._memory_limit import require_room
 from lotka._wording import suggestion
+from lotka.compiler._countable import influences, require_countable
 from lotka.compiler._inputs import needs_care
 from lotka.compiler._lowering import Lowered, lower
 from lotka.compiler.kernels._events import MAX_COUNT
@@ -45,6 +46,7 @@ class ResumableRuns:
     def start(task: Task, runs: int, values: Mapping[str, ArrayLike] | None = None) -> ResumableRuns:
         """At time 0, before any event. Slot k has the stream of run k in `simulate`."""
         whole(runs, "runs", 1, 10**9)
+        require_countable(task.network)
         network, own = task.network, _checked(task, runs, values or {})
         initial = network.initial_given(own)
         fields = {CLOCK: 0.0, "stopped": 0.0, "settled": -1.0}
@@ -123,6 +125,8 @@ class ResumableRuns:
         shares = [range(len(self))[first : first + each] for first in range(0, len(self), each)]
         jobs = (_Advance(task, spec, share, after, constants, record) for share in shares)
         list(Workers(len(shares)).results(jobs, watcher))
+        if task.course is not None:
+            after.variables[:, len(task.network.counted) :][:, : len(task.network.slopes)] = task.course.at(after.clock)
         read_only(after.states)
         read_only(after.streams)
         return after, record
@@ -166,6 +170,13 @@ def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str
         if each.shape not in ((), (runs,)) or not np.isfinite(each).all():
             raise InputError(f"Give '{key}' one finite number, or one for each of the {runs:,} runs.")
         checked[key] = np.broadcast_to(each, runs)
+    if checked and (network := task.network).slopes:
+        initial = network.initial_given(checked)
+        if shared := sorted(key for key in influences(network, set(network.slopes)) if np.ndim(initial[key])):
+            raise ModelError(
+                f"All runs share the course of a rate rule, so '{shared[0]}' cannot have a value for each. "
+                "Write the parameter as a formula in time (:=)."
+            )
     return checked
 
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from lotka._checks import choice, shares, whole
 from lotka._errors import InputError
 from lotka._summary import Summarised
-from lotka._wording import counted, number, option, table, with_error
+from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.compiler.kernels._memory import Outcome
 from lotka.model._model import Model
 from lotka.numerics._arrays import Reals, read_only
@@ -112,6 +112,11 @@ class Runs(Summarised):
     def total_events(self) -> int:
         """The number of reactions in all runs together."""
         return self._tally.events
+
+    @property
+    def rate_rule_error(self) -> float:
+        """The estimated error in parameters with rate rules, as a share of their largest values; 0 without any."""
+        return 0.0 if self._task.course is None else self._task.course.error
 
     def _share(self, outcome: Outcome) -> float:
         return int(self._tally.outcomes[outcome]) / self.runs
@@ -215,6 +220,7 @@ class Runs(Summarised):
             "stop": self.stop,
             "dt": self.dt,
             "max_events": self._task.max_events,
+            "splits_net_rates": self._task.splits_net_rates,
         }
 
     def to_frame(self, table: str = "runs") -> pd.DataFrame:
@@ -251,7 +257,7 @@ class Runs(Summarised):
 
     def _summary(self) -> list[str]:
         head = f"{self.model.name}: {self._size_text()} ({counted(self.total_events, 'event')})"
-        return [head, "", self._final_table(), "", *self._endings()]
+        return [head, "", self._final_table(), "", *self._endings(), *about_rate_rules([self])]
 
     def _final_table(self) -> str:
         model, final = self.model, self._tally.final
@@ -293,3 +299,11 @@ class Runs(Summarised):
         sample = f" The range is from the first {self.kept:,} runs." if 20 <= self.kept < self.runs else ""
         bias = "" if self.method == "exact" else " It leaves out the bias of leaping."
         return [*lines, f"± is one standard error.{bias}{sample}"]
+
+
+def about_rate_rules(results: Sequence[Runs]) -> list[str]:
+    """A sentence on the error of parameters with rate rules, or none."""
+    if not (ruled := results[0]._task.network.slopes):
+        return []
+    error = max(1e-15, *(runs.rate_rule_error for runs in results))
+    return [f"The rate rule of {listing(ruled)} is solved numerically, with a relative error of about {error:.0e}."]

@@ -22,7 +22,7 @@ from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
 from lotka.numerics._output_times import as_numbers
-from lotka.simulation._runs import Runs
+from lotka.simulation._runs import Runs, about_rate_rules
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,6 +127,10 @@ class Scan(Summarised):
     def mean_stop_time_error(self) -> Reals:
         return self._gather(lambda runs: runs.mean_stop_time_error)
 
+    @property
+    def rate_rule_error(self) -> Reals:
+        return self._gather(lambda runs: runs.rate_rule_error)
+
     def _labels(self) -> list[str]:
         """A scanned start value is labelled `S_start`, because `S` is the species over time."""
         species = self.model.species
@@ -188,4 +192,5 @@ class Scan(Summarised):
             rows.append([*map(number, values.values()), *stop, *means])
         caution = " Mean stop times leave out runs that were still going." if stops and self.censored.any() else ""
         head = f"{self.model.name}: {first._size_text()} for each of {counted(len(rows), 'combination')}"
-        return [head, "", table(header, rows, most=40), "", f"± is one standard error.{caution}"]
+        notes = [f"± is one standard error.{caution}", *about_rate_rules(self._points)]
+        return [head, "", table(header, rows, most=40), "", *notes]

@@ -15,13 +15,16 @@ from lotka._checks import checked_seed, choice, positive, real, whole
 from lotka._errors import InputError, SimulationError, warn
 from lotka._memory_limit import require_room
 from lotka._wording import option
+from lotka.compiler._countable import require_countable
 from lotka.compiler._trigger_times import warn_of_missed_events
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._output_times import END_OF_TIME, evenly, output_times, point_count, round_up
 from lotka.simulation._block import Watcher
 from lotka.simulation._cluster import workers_for
 from lotka.simulation._ensemble import make_runs
+from lotka.simulation._rounding import all_rounded_if, rounded_if
 from lotka.simulation._runs import Runs
 from lotka.simulation._scan import Scan, checked_values, combinations
 from lotka.simulation._task import Task
@@ -54,6 +57,7 @@ def simulate(  # type: ignore[misc]
     dt: float | None = None,
     stop: str | None = None,
     scan: Mapping[str, ArrayLike] | None = None,
+    round: bool = False,
     keep: int | None = None,
     threads: int | None = None,
     executor: Any = None,
@@ -79,6 +83,7 @@ def simulate(  # type: ignore[misc]
         stop: A condition, such as "I == 0", that ends a run.
         scan: Values for parameters or start values. The result is then a `Scan`, with `runs` runs for
             every combination.
+        round: Round start values that are not whole, with a warning that lists them.
         keep: Keep only this many runs in full, and statistics of the rest. The default keeps all.
         threads: How many threads to use. The default is one for each core.
         executor: A Dask client or a `concurrent.futures` executor to do the work.
@@ -101,10 +106,12 @@ def simulate(  # type: ignore[misc]
 
         if scan is not None:
             raise InputError(f"{option('scan')} is for random runs. Solve the ODE once for each value instead.")
+        model = rounded_if(round, model)
         return solve_ode(
             model, until=until, points=points, times=times, stop=stop, max_steps=max_steps or DEFAULT_MAX_STEPS
         )
 
+    require_countable(network_of(model))
     runs = whole(runs, "runs", 1, MAX_RUNS)
     kept = runs if keep is None else min(runs, whole(keep, "keep", 0, MAX_RUNS))
     open_ended = times is None and (real(until) == math.inf or (until is None and stop is not None))
@@ -126,7 +133,8 @@ def simulate(  # type: ignore[misc]
         dt=None if dt is None else positive(dt, "dt"),
     )
     values = None if scan is None else checked_values(scan)
-    tasks = [task] if values is None else [replace(task, model=model.with_values(v)) for v in combinations(values)]
+    models = all_rounded_if(round, [model] if values is None else [model.with_values(v) for v in combinations(values)])
+    tasks = [task if each is model else replace(task, model=each) for each in models]
     _check_before_starting(tasks, kept)
     with workers_for(threads, executor, scheduler) as workers:
         results = _run(tasks, runs, kept, stop, workers, progress)
@@ -148,8 +156,9 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
             f"Take a longer {option('dt')}, or raise {option('max_events')}."
         )
     for task in tasks:
-        _ = task.inputs
+        _ = task.inputs, task.course
         warn_of_missed_events(task.network)
+    warn_of_net_rates(network_of(first.model))
 
 
 def _run(

@@ -16,6 +16,7 @@ from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import network_of
 from lotka.numerics._arrays import read_only
 from lotka.simulation._netcdf import opened, read_group
+from lotka.simulation._rounding import with_whole_start
 from lotka.simulation._runs import Runs
 from lotka.simulation._saving import FORMAT, GROUP, MOMENTS
 from lotka.simulation._scan import Scan, combinations
@@ -56,7 +57,7 @@ def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Ru
         counts[..., i] = root[species].values.reshape(counts.shape[:3])
     points = []
     for k, values in enumerate(combinations(scan)):
-        own = model.with_values(values)
+        own = with_whole_start(model.with_values(values))  # a scan is rounded point by point
         task = Task(
             model=own,
             stop=None if request["stop"] is None else network_of(own).condition(request["stop"], "the stop condition"),
@@ -66,6 +67,7 @@ def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Ru
             max_events=request["max_events"],
             method=attributes["method"],
             dt=request["dt"],
+            splits_net_rates=request.get("splits_net_rates", False),
         )
         ends = np.column_stack([*(arrays[f"end_{key}"][k] for key in END_FIELDS), arrays["final_state"][k]])
         unkept = _tally(arrays, k) if len(ends) < request["runs"] else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,11 @@ from lotka.model._formula import Formula
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._quantities import value_of
+from lotka.model._reversible import two_way_network
 from lotka.numerics._arrays import Reals
+
+if TYPE_CHECKING:
+    from lotka.simulation._rate_rules import Course
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +35,12 @@ class Task:
     max_events: int
     method: str
     dt: float | None
+    splits_net_rates: bool = True  # false in files saved by releases that ran them one way
 
     @property
     def network(self) -> Network:
-        return network_of(self.model)
+        network = network_of(self.model)
+        return two_way_network(network) if self.splits_net_rates else network
 
     @property
     def inputs(self) -> Inputs:
@@ -43,6 +49,20 @@ class Task:
             self.network.memo[self.stop] = Inputs.of(self.network, self.stop)
         inputs: Inputs = self.network.memo[self.stop]
         return inputs
+
+    @property
+    def course(self) -> Course | None:
+        """That of the parameters with rate rules, if there are any."""
+        network = self.network
+        if not network.slopes:
+            return None
+        from lotka.simulation._rate_rules import course_of
+
+        until, course = network.memo.get("course", (None, None))
+        if until != self.until:
+            course = course_of(network, self.until)
+            network.memo["course"] = self.until, course
+        return cast("Course", course)
 
     @property
     def keys(self) -> tuple[int, ...]:

@@ -184,7 +184,7 @@ class AdaptiveLeap(Leap):
         row = self.memory.layout.row
         bounds = Bounds(
             lane.evaluator(),
-            lambda key: key[0] != "c",
+            lambda key: key[0] not in "cr",
             lambda key: times if key == CLOCK else lane.bounds(row[key]),
         )
         decided = (truth.surely | ~truth.possibly for truth in map(bounds.truth, self.program.conditions))

@@ -151,7 +151,8 @@ class Direct(Method):
         """Flags for the lanes in which the reaction changed a trigger or met the stop condition."""
         program, reacting = self.program, self.reacting.values()
         # A moment that reactions move must be recomputed after each of them.
-        if self.spec.trace or any(not moment.names.isdisjoint(reacting) for moment in program.moments):
+        moving = program.reactions_move_switches or any(not at.names.isdisjoint(reacting) for at in program.moments)
+        if self.spec.trace or moving:
             return [self.code.converted(True, lanes_of(FLAG, self.spec.width))]
         evaluator = Evaluator(self.code, self._read)
         flags = [

@@ -26,6 +26,7 @@ from lotka.compiler.kernels._memory import STREAM, Lane, Layout, Memory, Outcome
 from lotka.compiler.kernels._method import Method, Spec
 from lotka.compiler.kernels._recording import record_before, record_end, record_trace
 from lotka.compiler.kernels._resuming import read_state, write_state
+from lotka.compiler.kernels._schedule import Schedule
 from lotka.compiler.kernels._xoshiro import seed_stream
 from lotka.model._formula import CLOCK
 
@@ -85,6 +86,7 @@ class _KernelEmitter:
         self.memory = Memory(self.code, Layout(self.program), spec.width)
         self.method = _method(spec)(spec, self.memory)
         self.events = Events(self.program, self.memory.layout, self._after_event)
+        self.schedule = Schedule(self.program, self.memory.layout, may_pause=spec.method in ("direct", "tree"))
 
     def emit(self) -> None:
         code, job = self.code, self.memory.job
@@ -141,6 +143,7 @@ class _KernelEmitter:
             read_state(self.program, lane)
         else:
             self._read_common_start(lane, run)
+        self.schedule.begin(lane)
         self._after_setting_state(lane, -1)
 
     def _read_common_start(self, lane: Lane, run: Value) -> None:
@@ -177,7 +180,8 @@ class _KernelEmitter:
 
     def _plan(self, lane: Lane) -> None:
         code, moment = self.code, self.events.next_moment(lane)
-        horizon = self.method.prepare(lane, code.lesser(moment, self.memory.job("until").get()))
+        limit = self.schedule.limit(lane, self.memory.job("until").get())
+        horizon = self.method.prepare(lane, code.lesser(moment, limit))
         lane["changed"].set(0)
         lane["moment"].set(moment)
         lane["horizon"].set(horizon)

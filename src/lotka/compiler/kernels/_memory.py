@@ -24,6 +24,7 @@ class Status(IntEnum):
     INVALID_ASSIGNMENT = 3
     EVENT_LOOP = 4
     OVERFLOW = 5
+    UNDECIDED = 6
 
 
 class Outcome(IntEnum):
@@ -64,6 +65,7 @@ _ARRAYS = {
     "states": REAL,  # runs × the record of `_resuming`; this and the next two serve resumable runs
     "constants": REAL,  # runs × constants
     "streams": INT,  # runs × STREAM
+    "pieces": REAL,  # see `_pieces`
     "trace": REAL,  # rows × (time, cause, variables)
 }
 _POSITION = {key: place for place, key in enumerate((*_INTEGERS, *_REALS, *_ARRAYS))}
@@ -93,7 +95,7 @@ _REAL_ROWS = (
     "extra_events",  # how many more reactions leaps have fired than they took steps
     "strain",  # how much of a species a fixed step turns over
     "horizon",  # no reaction may fire after this: the end, or a moment at which a trigger may change
-    "moment",  # the next such moment, even if it lies after the end
+    "moment",  # the next such moment that is known without a search, even if it lies after the end
     "deadline",  # the horizon, or the next output time if that comes first
 )
 
@@ -115,6 +117,7 @@ class Layout:
         self.reserve("low", operands)
         self.reserve("high", operands)
         self.add(_INTEGER_ROWS + _REAL_ROWS)
+        self.add(key for rows in program.ruled for key in rows[1:])
 
     def table(self, entries: Iterable[int]) -> int:
         """Store whole numbers that describe the model. Returns where they begin in `Job.tables`."""

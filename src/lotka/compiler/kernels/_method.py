@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from lotka.compiler._ir import Value
 from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._memory import Lane, Memory, Outcome
+from lotka.compiler.kernels._schedule import conditions_rest
 from lotka.model._formula import CLOCK
 
 
@@ -50,6 +51,11 @@ class Method(ABC):
     def idle_until(self, lane: Lane, time: Value, silent: Value) -> None:
         """Let time pass without a reaction. `silent` says that none can ever fire in this state."""
         lane["idle_steps"].add(1)
-        lane.end_as(Outcome.ABSORBED, silent & lane["moment"].get().equals(math.inf))
+        over = silent & lane["moment"].get().equals(math.inf)
+        if self.program.switches:
+            with self.code.when(over):
+                lane.end_as(Outcome.ABSORBED, conditions_rest(self.program, lane))
+        else:
+            lane.end_as(Outcome.ABSORBED, over)
         with self.code.when(lane["outcome"].get().equals(Outcome.GOING)):
             lane[CLOCK].set(time)

@@ -14,6 +14,7 @@ from lotka.compiler._ir import FLAG, REAL, Code, Value
 from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._events import just_after
 from lotka.compiler.kernels._memory import Lane, Memory, Status
+from lotka.compiler.kernels._schedule import bounds_for_ever
 from lotka.model._formula import CLOCK
 
 _WASTED_SHARE = 0.25
@@ -48,7 +49,9 @@ class Windows:
         memory.layout.add(["window end", "window length", "patience"])
 
     def bound_terms(self, lane: Lane, start: Value, end: Value) -> None:
-        bounds = Bounds(lane.evaluator(), CLOCK.__eq__, lambda _: Interval(start, end))
+        self._set_bounds(lane, Bounds(lane.evaluator(), CLOCK.__eq__, lambda _: Interval(start, end)))
+
+    def _set_bounds(self, lane: Lane, bounds: Bounds) -> None:
         for k, term in enumerate(self.program.terms):
             lane.set_bounds(self.memory.layout.row[f"t{k}"], bounds.real(term))
 
@@ -91,7 +94,7 @@ class Windows:
         """Whether all rates stay zero for ever. Only a lane that is `quiet` now is examined."""
         silent = self.code.variable(False, FLAG)
         with self.code.when(quiet):
-            self.bound_terms(lane, lane[CLOCK].get(), self.code.converted(math.inf, REAL))
+            self._set_bounds(lane, bounds_for_ever(self.program, lane, lane[CLOCK].get()))
             survey = self.survey(lane)
             silent.set(survey.high.equals(0) & (survey.least >= 0))
             self.close(lane)

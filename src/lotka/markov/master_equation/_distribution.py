@@ -18,8 +18,10 @@ from lotka.markov.master_equation._stationary import final_law, quasi_stationary
 from lotka.markov.master_equation._truncation import require_constant
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._output_times import as_numbers
+from lotka.simulation._rounding import rounded_if
 
 DEFAULT_TOLERANCE = 1e-10
 _MOST_TIMES = 10_000
@@ -39,6 +41,7 @@ def distribution(  # type: ignore[misc]
     quasi_stationary: bool = False,
     final: bool = False,
     stop: str | None = None,
+    round: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     max_states: int = DEFAULT_MAX_STATES,
 ) -> Distribution | Distributions:
@@ -51,14 +54,15 @@ def distribution(  # type: ignore[misc]
         quasi_stationary: The law in which runs linger before they end, given that they have not.
         final: The law of the state in which a run comes to rest.
         stop: A condition at which a run ends and keeps its state.
+        round: Round start values that are not whole, with a warning that lists them.
         tolerance: The most probability that may be lost by leaving out states.
         max_states: The most states to use.
 
     Raises:
-        ModelError: The law does not exist, or the model has an event that depends on the species.
+        ModelError: The law does not exist, or the model has a rate rule or an event that depends on the species.
         SimulationError: The law needs too many states or too much work, or a rate is invalid.
     """
-    model = as_model(model)
+    model = rounded_if(round, as_model(model))
     asked = {
         "transient": at is not None,
         "stationary": stationary,
@@ -79,6 +83,7 @@ def distribution(  # type: ignore[misc]
         if reason := obstacle(network, condition):
             raise InputError(f"The {kinds[0]} law cannot be computed, because {reason}. Ask for the law at a time.")
     space = StateSpace(network, condition, checked_max_states(max_states))
+    warn_of_net_rates(network)
     if at is not None:
         laws = _transient(model, space, checked_times(at, "at"), tolerance, stop)
         return laws[0] if np.ndim(at) == 0 else laws

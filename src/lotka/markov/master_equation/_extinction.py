@@ -9,8 +9,9 @@ import numpy as np
 from scipy import stats
 
 from lotka._checks import real
-from lotka._errors import InputError, ModelError, warn
+from lotka._errors import InputError, collected_warnings, warn
 from lotka._wording import number, option
+from lotka.compiler._countable import require_countable
 from lotka.markov.master_equation._distribution import DEFAULT_TOLERANCE, checked_max_states, checked_tolerance
 from lotka.markov.master_equation._extinction_result import Extinction
 from lotka.markov.master_equation._finite_state_projection import Evolution, obstacle
@@ -22,7 +23,9 @@ from lotka.markov.master_equation._truncation import changes_with_time
 from lotka.markov.master_equation._waiting_time import Waiting
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._arrays import Reals
+from lotka.simulation._rounding import rounded_if
 
 _CURVE_POINTS = 201
 _FEW_CENSORED = 0.01
@@ -33,6 +36,7 @@ def extinction(
     *,
     when: str | None = None,
     by: float | None = None,
+    round: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     max_states: int = DEFAULT_MAX_STATES,
     runs: int | None = None,
@@ -48,15 +52,15 @@ def extinction(
         model: A `Model`, or anything that `load` takes.
         when: The condition. The default is that all species are zero.
         by: A time, for the probability that the condition has held by then.
+        round: Round start values that are not whole, with a warning that lists them.
         tolerance: The most probability that may be lost by leaving out states.
         max_states: The most states to use before turning to simulation.
         runs: How many runs to simulate, if it comes to that. The default is up to 10,000.
         seed: The seed of those runs.
     """
-    model = as_model(model)
+    model = rounded_if(round, as_model(model))
     network = network_of(model)
-    if not network.counted:
-        raise ModelError(f"No reaction of {model.name} changes a species, so nothing can die out. Add one.")
+    require_countable(network)
     when = " + ".join(network.counted) + " == 0" if when is None else when
     condition = network.condition(when, "the condition")
     if by is not None and not 0 <= real(by) < math.inf:
@@ -73,10 +77,14 @@ def extinction(
     if reason is None:
         try:
             if by is not None and changes_with_time(network):
-                return until_a_time(model, space(), when, by, tolerance)
-            return exactly(model, space(), space(), when, by, tolerance)
+                answer = until_a_time(model, space(), when, by, tolerance)
+            else:
+                answer = exactly(model, space(), space(), when, by, tolerance)
         except TooLargeError:
             reason = "an exact answer is out of reach"
+        else:
+            warn_of_net_rates(network)
+            return answer
     return by_simulation(model, when, by, runs, seed, reason)
 
 
@@ -145,7 +153,10 @@ def by_simulation(
     effort: float = 1.0,
     leaps: bool = False,
 ) -> Extinction:
-    found = sample(model, when, by, runs, seed, effort, leaps)
+    with collected_warnings() as warnings:  # each of the pilots gives the same ones
+        found = sample(model, when, by, runs, seed, effort, leaps)
+    for message in dict.fromkeys(warnings):
+        warn(message)
     made, times = found.runs, found.times
     undecided = round(made.censored * made.runs)
     intervals = {"probability": found.share_interval(len(times), len(times) + undecided)}
@@ -164,6 +175,7 @@ def by_simulation(
             warn("A few very long runs decide the mean time, which may be far larger or infinite. Use quantiles.")
         high = math.inf if undecided or heavy else made.mean_stop_time + reach
         intervals["mean_time"] = (max(made.mean_stop_time - reach, 0.0), high)
+    ruled = f", which is solved to about {max(made.rate_rule_error, 1e-15):.0e}" if network_of(model).slopes else ""
     by_then = math.nan
     if by is not None:
         count = int(np.searchsorted(times, by, side="right"))
@@ -172,7 +184,7 @@ def by_simulation(
         model=model,
         when=when,
         method="simulation",
-        solver=f"{made.runs:,} {made.method} runs, because {reason}",
+        solver=f"{made.runs:,} {made.method} runs, because {reason}{ruled}",
         probability=probability,
         mean_time=mean,
         sd_time=sd,

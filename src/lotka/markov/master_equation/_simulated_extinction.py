@@ -1,5 +1,6 @@
 """Extinction by simulation, where the states are too many, within a bounded amount of work."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals
 from lotka.numerics._binomial import share_interval
 from lotka.ode._span import turnover
+from lotka.simulation._faults import BudgetError
+from lotka.simulation._rate_rules import RateRuleError
 from lotka.simulation._runs import Runs
 from lotka.simulation._simulate import simulate
 
@@ -51,7 +54,7 @@ def sample(
         try:
             longer = attempt(2 * until, _PILOT_RUNS, budget / _PILOT_RUNS)
         except SimulationError as error:
-            if "budget" not in str(error) and "largest count" not in str(error):
+            if not isinstance(error, BudgetError | RateRuleError) and "largest count" not in str(error):
                 raise
             break
         if longer._cost * (runs or 4 * _LEAST_RUNS) > budget:
@@ -59,4 +62,7 @@ def sample(
         pilot, until = longer, 2 * until
     count = runs or int(min(max(budget / pilot._cost, _LEAST_RUNS), DEFAULT_RUNS))
     # If the pilot's runs all ended, leave room for the rare longer ones among many more.
-    return Sample(attempt(until if pilot.censored else 8 * until, count, 1e9))
+    if not pilot.censored:
+        with suppress(RateRuleError):
+            return Sample(attempt(8 * until, count, 1e9))
+    return Sample(attempt(until, count, 1e9))

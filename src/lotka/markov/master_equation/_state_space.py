@@ -20,6 +20,7 @@ from lotka.markov.master_equation import _enumeration
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, Formula
 from lotka.model._network import Network
+from lotka.model._reversible import two_way_network
 from lotka.numerics._arrays import Reals
 from lotka.numerics._graph import Flags
 
@@ -67,6 +68,7 @@ class StateSpace:
     """States keep their numbers as the space grows. Nothing leads out of those where `stop` holds."""
 
     def __init__(self, network: Network, stop: Formula | None, max_states: int) -> None:
+        network = two_way_network(network)
         self.network, self.stop, self.max_states = network, stop, max_states
         self.start = Inputs.of(network, None).start[: len(network.counted)].astype(np.int64)
         self._function, names = compile_transitions(network.structure, stop)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lotka._errors import ModelError
+from lotka.compiler._countable import require_countable
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.markov.master_equation._state_space import StateSpace, TooLargeError, Truncation
 from lotka.markov.master_equation._tails import Tail
@@ -40,6 +41,11 @@ def changes_with_time(network: Network) -> bool:
 
 
 def require_constant(network: Network, wanted: str) -> None:
+    require_countable(network)
+    if network.slopes:
+        raise ModelError(
+            f"{wanted} needs constant rates, and '{next(iter(network.slopes))}' has a rate rule. Simulate it instead."
+        )
     if changes_with_time(network):
         raise ModelError(
             f"{wanted} needs constant rates and no events, which {network.name} lacks. Ask for the distribution at "

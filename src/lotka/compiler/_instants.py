@@ -1,0 +1,86 @@
+"""Emit the reading of formulas at an instant, whatever rounding does there.
+
+No float makes `sin(time) == 0.5` true, and `time - 0.1*floor(time/0.1)` misses zero at most multiples of 0.1.
+So an instant has a width, of a few hundred floats. Whatever may be equal within it is equal, whatever may be zero is
+zero, and the argument of a floor is the whole number that it may be. "Just after" is the instant's last sliver.
+"""
+
+import math
+from collections.abc import Callable
+
+from lotka.compiler._formulas import Evaluator
+from lotka.compiler._interval_arithmetic import Bounds, Interval, Truth
+from lotka.compiler._ir import Code, Value
+from lotka.model._formula import CLOCK, COMPARISONS, LOGICAL, ZERO, Formula, apply
+
+RESOLUTION = 2.0**-44  # an instant reaches this share of the time to either side
+SLIVER = 1 / 32  # "just after", as a share of that reach
+STEPS = ("floor", "ceil")
+# The clock is rounded as coarsely as the offset that is added to it, unless that is so large as to mean "never".
+_LARGEST_OFFSET = 1e5
+_LEAST_TIME = 1e-280
+_PASSING_ZERO = ("name", "add", "sin", "cos", "ln", "log10")
+
+
+def radius(time: float, offset: float) -> float:
+    """How far the instant at `time` reaches to either side."""
+    return RESOLUTION * max(time + min(offset, _LARGEST_OFFSET * (time + 1)), _LEAST_TIME)
+
+
+def emit_radius(time: Value, offset: Value) -> Value:
+    code = time.code
+    return RESOLUTION * code.greater(time + code.lesser(offset, _LARGEST_OFFSET * (time + 1.0)), _LEAST_TIME)
+
+
+class InstantEvaluator(Evaluator):
+    """Reads conditions and floors over `instant`, and all else at the clock that `value_of` gives."""
+
+    def __init__(self, code: Code, value_of: Callable[[str], Value], instant: Interval) -> None:
+        super().__init__(code, value_of)
+        self.instant = _Instant(Evaluator(code, value_of), CLOCK.__eq__, lambda _: instant)
+
+    def _emit(self, formula: Formula) -> Value:
+        if CLOCK in formula.names and formula.is_condition:
+            return self.instant.truth(formula).surely
+        if CLOCK in formula.names and formula.op in STEPS:
+            return self.instant.real(formula).low
+        return super()._emit(formula)
+
+
+class _Instant(Bounds):
+    """Bounds under which every condition is decided."""
+
+    def truth(self, formula: Formula) -> Truth:
+        if self._is_point(formula) or formula.op in LOGICAL:
+            return super().truth(formula)
+        if formula.op not in COMPARISONS:
+            return self.truth(apply("ne", formula, ZERO))
+        op = formula.op
+        a, b = (self.real(arg) for arg in (formula.args[::-1] if op in ("gt", "ge") else formula.args))
+        if op in ("lt", "gt"):
+            holds = a.high < b.low
+        elif op in ("le", "ge"):
+            holds = a.low <= b.high
+        else:
+            equal = (a.low <= b.high) & (a.high >= b.low)
+            holds = equal if op == "eq" else ~equal
+        return Truth(holds, holds)
+
+    def _emit(self, formula: Formula) -> Interval:
+        code, op = self.code, formula.op
+        if op in STEPS:
+            argument = self.real(formula.args[0])
+            whole = code.intrinsic(op, argument.high if op == "floor" else argument.low)
+            return Interval(whole, whole)
+        bounds = super()._emit(formula)
+        if op in _PASSING_ZERO:
+            zero = (bounds.low <= 0) & (bounds.high >= 0)
+            bounds = Interval(*(code.select(zero, 0.0, end) for end in bounds))
+        if op in ("sqrt", "ln", "log10"):
+            undefined = self.real(formula.args[0]).high < 0
+            bounds = Interval(*(code.select(undefined, math.nan, end) for end in bounds))
+        if op == "div":
+            above, below = map(self.real, formula.args)
+            pole = below.low.equals(0) & below.high.equals(0)
+            bounds = self._choose(pole, Interval(above.low / below.low, above.high / below.low), bounds)
+        return bounds
