@@ -19,7 +19,7 @@ STEPS = ("floor", "ceil")
 # The clock is rounded as coarsely as the offset that is added to it, unless that is so large as to mean "never".
 _LARGEST_OFFSET = 1e5
 _LEAST_TIME = 1e-280
-_PASSING_ZERO = ("name", "add", "sin", "cos", "ln", "log10")
+_PASSING_ZERO = ("add", "sin", "cos", "ln", "log10")
 
 
 def radius(time: float, offset: float) -> float:
@@ -45,6 +45,10 @@ class InstantEvaluator(Evaluator):
         if CLOCK in formula.names and formula.op in STEPS:
             return self.instant.real(formula).low
         return super()._emit(formula)
+
+
+def _may_be_zero(bounds: Interval) -> Value:
+    return (bounds.low <= 0) & (bounds.high >= 0)
 
 
 class _Instant(Bounds):
@@ -74,13 +78,13 @@ class _Instant(Bounds):
             return Interval(whole, whole)
         bounds = super()._emit(formula)
         if op in _PASSING_ZERO:
-            zero = (bounds.low <= 0) & (bounds.high >= 0)
+            zero = _may_be_zero(bounds)
             bounds = Interval(*(code.select(zero, 0.0, end) for end in bounds))
         if op in ("sqrt", "ln", "log10"):
             undefined = self.real(formula.args[0]).high < 0
             bounds = Interval(*(code.select(undefined, math.nan, end) for end in bounds))
         if op == "div":
             above, below = map(self.real, formula.args)
-            pole = below.low.equals(0) & below.high.equals(0)
-            bounds = self._choose(pole, Interval(above.low / below.low, above.high / below.low), bounds)
+            pole = code.select(_may_be_zero(above), 0.0, above.low) / 0.0
+            bounds = self._choose(_may_be_zero(below), Interval(pole, pole), bounds)
         return bounds

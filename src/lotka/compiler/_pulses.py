@@ -1,7 +1,8 @@
 """Notice a smooth pulse that the samples of a solver's step would miss."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from lotka.model._formula import CLOCK, Formula
 
 # Each of these is examined by itself too, since beside a larger term its pulse would not stand out.
 _PEAKED = ("exp", "pow", "div", "sin", "cos")
+_CLEAR = 1e-12  # of the time: a term may jump at the ends of a stretch
 
 
 class Pulses:
@@ -38,6 +40,17 @@ class Pulses:
             width, seen = bounds[:, 1] - bounds[:, 0], np.ptp(samples, axis=1)
             harmless = (width <= 4 * seen + 0.05 * np.abs(samples).max(axis=1)) | (width * (end - start) < 1e-12)
         return bool((np.isfinite(samples).all(axis=1) & ~harmless).any())
+
+    def cuts(self, times: Sequence[float], values: Mapping[str, float], most: int) -> list[float]:
+        """Up to `most` times that, with these, part the span into stretches in which no pulse hides."""
+        stretches, cuts = list(pairwise(times)), list[float]()
+        while stretches and len(cuts) < most:
+            start, end = stretches.pop()
+            clear = _CLEAR * end
+            if end - start > 4 * clear and self.may_hide(start + clear, end - clear, values):
+                cuts.append((start + end) / 2)
+                stretches += [(start, cuts[-1]), (cuts[-1], end)]
+        return cuts
 
 
 def _terms(formula: Formula, state: Set[str]) -> Iterator[Formula]:

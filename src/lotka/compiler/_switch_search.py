@@ -18,7 +18,7 @@ from lotka.compiler._ir import FLAG, REAL, Value
 from lotka.compiler._trigger_times import as_line
 from lotka.model._formula import CLOCK, COMPARISONS, LOGICAL, ZERO, Formula, apply
 
-MOST_CRAWLS = 10_000  # searches in a row that get nowhere
+MOST_CRAWLS = 1000  # searches in a row that get nowhere
 _MOST_PROBES = 20_000
 _PROGRESS = 1e-6  # of the time
 _LONGEST = 1e300
@@ -157,20 +157,24 @@ def _is_steady(switches: Switches, points: Evaluator, times: Interval) -> Value:
         else:
             truth = bounds.truth(part)
             decided = truth.surely | ~truth.possibly
-        # What does not involve time and is undefined, such as X/Y at 0/0, stays so.
-        fixed = [points.real(node) for node in _timeless_operands(part)]
-        return reduce(operator.or_, (value.differs(value) for value in fixed), decided)
+        # What the state leaves undefined, such as X/Y or time*X/Y at 0/0, stays so.
+        for node in _operands(part):
+            if CLOCK not in node.names:
+                decided |= points.real(node).differs(points.real(node))
+            elif node.op == "div" and CLOCK not in node.args[1].names:
+                above = bounds.real(node.args[0])
+                decided |= points.real(node.args[1]).equals(0) & above.low.equals(0) & above.high.equals(0)
+        return decided
 
     return reduce(operator.and_, map(steady, switches.watched))
 
 
-def _timeless_operands(formula: Formula) -> Iterator[Formula]:
+def _operands(formula: Formula) -> Iterator[Formula]:
     """Those whose NaN would reach the top, which leaves out branches and conditions on the way."""
     for arg in formula.args:
-        if CLOCK not in arg.names:
-            yield arg
-        elif arg.op != "piecewise" and not arg.is_condition:
-            yield from _timeless_operands(arg)
+        yield arg
+        if CLOCK in arg.names and arg.op != "piecewise" and not arg.is_condition:
+            yield from _operands(arg)
 
 
 def _as_decimal(time: Value, within: Value, after: Value) -> Value:

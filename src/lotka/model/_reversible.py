@@ -12,7 +12,7 @@ from typing import NamedTuple
 from lotka._errors import warn
 from lotka._wording import listing
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import Formula, apply, chain, factors, quotient
+from lotka.model._formula import ONE, Formula, apply, chain, factors, negative, quotient
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._parts import Reaction
@@ -41,12 +41,14 @@ def _directions(reaction: Reaction, rate: Formula, counted: Set[str]) -> tuple[F
         gains, losses = _signed_terms(factor)
         if not gains or not losses:
             continue
+        constants = [term for term in gains if _is_negative_number(term)]
+        gains, losses = [term for term in gains if term not in constants], [*losses, *map(negative, constants)]
         forward, backward = chain("add", gains), chain("add", losses)
         others = above[:place] + above[place + 1 :]
         alone = not any(other.names & counted for other in others)
         driven = bool(forward.names & used) if used else alone
         opposed = bool(backward.names & made) if made else alone and not backward.names & counted
-        if driven and opposed:
+        if gains and driven and opposed:
             return quotient([*others, forward], below), quotient([*others, backward], below)
     return None
 
@@ -171,4 +173,12 @@ def _signed_terms(formula: Formula) -> tuple[list[Formula], list[Formula]]:
         return [t for gains, _ in parts for t in gains], [t for _, losses in parts for t in losses]
     if formula.op == "mul" and formula.args[0].op == "neg":
         return [], [apply("mul", formula.args[0].args[0], *formula.args[1:])]
+    if formula.op == "mul" and _is_negative_number(formula.args[0]):
+        size = negative(formula.args[0])
+        return [], [chain("mul", [*([] if size == ONE else [size]), *formula.args[1:]])]
     return [formula], []
+
+
+def _is_negative_number(formula: Formula) -> bool:
+    """By itself, as in X - 1, such a term is a threshold and makes no net rate."""
+    return formula.op == "number" and formula.value < 0

@@ -29,7 +29,7 @@ from lotka.model._network import Network
 from lotka.numerics._arrays import Reals, read_only
 
 MOST_ERROR = 1e-6
-_TOLERANCE, _LOOSER = 1e-10, 100
+_TOLERANCE, _LOOSER = 1e-11, 100
 _NEGLIGIBLE = 1e-20  # of the start value
 _ROUNDING = 1e-11  # of the largest value so far
 _MOST_PIECES, _MOST_SLIVERS = 20_000, 200
