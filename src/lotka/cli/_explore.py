@@ -40,9 +40,9 @@ def explore(
     from lotka.views.explorer._server import address, listen, server_for, warm_up
 
     with listen(port) as listener:
-        runs, url = scene_for(opening).runs, address(listener)
-        out.write_table(lambda: runs.to_frame("summary"))
-        out.write_plot(lambda figure: lotka.plot(runs, ax=figure.add_subplot()))
+        scene, url = scene_for(opening), address(listener)
+        out.write_table(lambda: scene.runs.to_frame("summary") if scene.runs else scene.summary())
+        out.write_plot(lambda figure: lotka.plot(scene.runs or scene.curve, ax=figure.add_subplot()))
         warm_up(opening)
         server = server_for(opening, listener)
         with suppress(KeyboardInterrupt):

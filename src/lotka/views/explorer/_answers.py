@@ -4,7 +4,6 @@ from typing import Any
 
 from lotka._errors import LotkaError
 from lotka._wording import without_options
-from lotka.model._scaling import enlarged
 from lotka.tables._write import csv_text
 from lotka.views.explorer._charts import charts
 from lotka.views.explorer._choices import Choices
@@ -35,6 +34,6 @@ def download(what: str, asked: Any, name: str) -> str:
     with noting_warnings(lambda _: None):  # the page shows them already
         choices = Choices.of(asked, name)
         if what == "model":
-            return choices.text if choices.size == 1 else enlarged(choices.model, choices.size).to_antimony()
+            return choices.text if choices.sized is choices.model else choices.sized.to_antimony()
         scene = scene_for(choices)
-        return csv_text(scene.runs.to_frame("runs") if what == "runs" else scene.summary())
+        return csv_text(scene.runs.to_frame("runs") if what == "runs" and scene.runs else scene.summary())

@@ -7,12 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lotka._wording import counted, number, percent
+from lotka.model._reversible import two_way_model
 from lotka.model._roles import comes_to_rest
 from lotka.numerics._binomial import share_interval
+from lotka.simulation._runs import Runs
 from lotka.views.explorer._scene import Scene
 from lotka.views.overview._outcomes import Outcomes, telling_moment, telling_species
 from lotka.views.overview._questions import fills_a_plane
-from lotka.views.overview._sentences import about_outcomes, about_stopping, about_the_runs, leading_species, runs_label
+from lotka.views.overview._sentences import (
+    about_outcomes,
+    about_stopping,
+    about_the_curve,
+    about_the_method,
+    about_the_runs,
+    leading_species,
+)
 from lotka.views.plots._style import COLOURS, GREY, INK, darker
 
 Chart = dict[str, Any]
@@ -22,7 +31,9 @@ _BAND = {"opacity": 0.15}
 
 
 def charts(scene: Scene) -> list[Chart]:
-    return [chart for make in (_over_time, _plane, _outcomes, _extinction) if (chart := make(scene))]
+    if scene.runs is None:
+        return [_curve_alone(scene)]
+    return [chart for make in (_over_time, _plane, _outcomes, _extinction) if (chart := make(scene, scene.runs))]
 
 
 def _mark(kind: str, colour: str, style: dict[str, Any], label: str = "", **columns: ArrayLike) -> dict[str, Any]:
@@ -31,8 +42,23 @@ def _mark(kind: str, colour: str, style: dict[str, Any], label: str = "", **colu
     return {"kind": kind, "colour": colour, "label": label, **style, **values}
 
 
-def _over_time(scene: Scene) -> Chart:
-    runs, curve, time = scene.runs, scene.curve, scene.runs.time
+def _curve_alone(scene: Scene) -> Chart:
+    curve = scene.curve
+    assert curve is not None
+    shown = zip(scene.questions.species, COLOURS, strict=False)
+    return {
+        "id": "runs",
+        "title": "The curve",
+        "x": {"label": "time", "max": curve.until},
+        "y": {"label": "value"},
+        "marks": [_mark("line", colour, _MEAN, key, x=curve.time, y=curve[key]) for key, colour in shown],
+        "sentence": about_the_curve(curve, leading_species(scene.questions)),
+        "method": f"The ODE, with a relative error of about {max(curve.error, 1e-15):.0e}.",
+    }
+
+
+def _over_time(scene: Scene, runs: Runs) -> Chart:
+    curve, time = scene.curve, runs.time
     bands, paths, lines = [], [], []
     for key, colour in zip(scene.questions.species, COLOURS, strict=False):
         low, high = np.quantile(runs[key], [0.05, 0.95], axis=0, method="inverted_cdf")
@@ -54,12 +80,12 @@ def _over_time(scene: Scene) -> Chart:
         "y": {"label": "count", "whole": True},
         "marks": [*bands, *paths, *lines, *keys],
         "sentence": f"{about_the_runs(runs, curve, leading_species(scene.questions))} {scene.about_r0}".strip(),
-        "method": f"Simulated: {runs_label(runs)}, seed {runs.seed}.{leaps}",
+        "method": about_the_method(runs) + leaps,
     }
 
 
-def _plane(scene: Scene) -> Chart | None:
-    runs, curve = scene.runs, scene.curve
+def _plane(scene: Scene, runs: Runs) -> Chart | None:
+    curve = scene.curve
     if not fills_a_plane(runs.model, scene.questions):
         return None
     first, second = scene.questions.species
@@ -85,9 +111,13 @@ def _plane(scene: Scene) -> Chart | None:
     }
 
 
-def _outcomes(scene: Scene) -> Chart | None:
-    runs, questions = scene.runs, scene.questions
-    ends = bool(questions.infected) and comes_to_rest(runs.model) and any(runs.sd[s][-1] for s in questions.species)
+def _outcomes(scene: Scene, runs: Runs) -> Chart | None:
+    questions = scene.questions
+    ends = (
+        bool(questions.infected)
+        and comes_to_rest(two_way_model(runs.model))
+        and any(runs.sd[s][-1] for s in questions.species)
+    )
     if (k := -1 if ends else telling_moment(runs, questions)) is None:
         return None
     key = telling_species({s: float(runs.sd[s][k]) for s in questions.species}, questions, ends)[0]
@@ -109,8 +139,8 @@ def _outcomes(scene: Scene) -> Chart | None:
     }
 
 
-def _extinction(scene: Scene) -> Chart | None:
-    runs, questions = scene.runs, scene.questions
+def _extinction(scene: Scene, runs: Runs) -> Chart | None:
+    questions = scene.questions
     if questions.when is None:
         return None
     lost = np.logical_or.accumulate(runs[questions.when] != 0, axis=1).sum(axis=0)

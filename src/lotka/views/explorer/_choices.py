@@ -8,11 +8,14 @@ from typing import Any
 
 from lotka._checks import checked_seed, finite, positive, whole
 from lotka._errors import InputError, ModelError
+from lotka.compiler._countable import only_an_ode
 from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model, network_of
 from lotka.model._rewrite import rewritten
+from lotka.model._scaling import enlarged
 from lotka.model._syntax import clean
 from lotka.ode._span import natural_span
+from lotka.views.overview._questions import changing_quantities
 
 LONGEST_TEXT = 20_000
 SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
@@ -32,6 +35,11 @@ class Choices:
     @cached_property
     def span(self) -> float:
         return self.until or natural_span(self.model)
+
+    @cached_property
+    def sized(self) -> Model:
+        """A model that only the ODE runs counts no individuals, so it keeps its size."""
+        return self.model if only_an_ode(network_of(self.model)) else enlarged(self.model, self.size)
 
     @staticmethod
     def of(asked: Any, name: str) -> Choices:
@@ -54,12 +62,12 @@ class Choices:
 
 def _check_size(model: Model) -> None:
     network = network_of(model)
-    if not model.reactions or not network.counted:
+    if not changing_quantities(model):
         raise ModelError(f"No reaction of {model.name} changes a species. Add one, such as 'X -> 2 X; 0.5*X'.")
-    formulas = [*network.rates, *(network.expand(event.trigger) for event in model.events)]
+    formulas = [*network.rates, *network.slopes.values(), *(network.expand(event.trigger) for event in model.events)]
     formulas += [network.expand(value) for event in model.events for _, value in event.assignments]
     for count, most, what in (
-        (len(model.species), _MOST_SPECIES, "species"),
+        (len({*model.species, *network.slopes}), _MOST_SPECIES, "species"),
         (len(model.reactions), _MOST_REACTIONS, "reactions"),
         (len(model.events), _MOST_EVENTS, "events"),
         (sum(formula._size for formula in formulas), _MOST_TERMS, "terms in its formulas"),

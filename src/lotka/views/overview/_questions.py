@@ -7,6 +7,7 @@ import numpy as np
 
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
+from lotka.compiler._countable import only_an_ode
 from lotka.model._model import Model, network_of
 from lotka.model._roles import can_be_restocked, infected_species, mortal_groups
 from lotka.ode._span import explodes
@@ -34,6 +35,13 @@ class Questions:
     stop: str | None
 
 
+def changing_quantities(model: Model) -> tuple[str, ...]:
+    """What a page can draw: the counted species, and for a model that only the ODE runs, all with a rate rule."""
+    network = network_of(model)
+    counted = network.counted if model.reactions else ()
+    return (*counted, *network.slopes) if only_an_ode(network) else counted
+
+
 def questions_for(
     model: Model,
     until: float,
@@ -42,11 +50,15 @@ def questions_for(
     when: str | None = None,
 ) -> Questions:
     network = network_of(model)
+    changing = changing_quantities(model)
     for keyword, names in (("species", species), ("infected", infected)):
-        if unknown := [name for name in names or () if name not in network.index]:
+        if unknown := [name for name in names or () if name not in changing]:
             name = unknown[0]
-            hint = suggestion(str(name), network.counted) or f" It has {listing(network.counted)}."
+            hint = suggestion(str(name), changing) or f" It has {listing(changing)}."
             raise InputError(f"{model.name} has no changing species '{name}' for {option(keyword)}.{hint}")
+    shown = tuple(dict.fromkeys(species or changing[:_MOST_SHOWN]))
+    if only_an_ode(network):  # the reactions tell only a part of what happens
+        return Questions(shown, tuple(infected or ()), None, "", None)
     infected = infected_species(model) if infected is None else tuple(infected)
     groups = mortal_groups(model, infected)
     if len(groups) > _MOST_GROUPS:  # patches rather than species
@@ -58,7 +70,6 @@ def questions_for(
         network.condition(when, "the condition")
     first = " for the first time" if any(can_be_restocked(model, group) for group in groups) else ""
     loss = f"{when} comes true" if when else _in_words(groups, bool(infected), len(network.counted)) + first
-    shown = tuple(dict.fromkeys(species or network.counted[:_MOST_SHOWN]))
     return Questions(shown, infected, when or _any_gone(groups), loss, _any_gone(releasing))
 
 

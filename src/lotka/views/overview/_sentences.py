@@ -9,7 +9,7 @@ from lotka.branching._next_generation_matrix import Outbreak
 from lotka.markov.master_equation._truncation import changes_with_time
 from lotka.model._model import network_of
 from lotka.ode._curve import Curve
-from lotka.simulation._runs import Runs
+from lotka.simulation._runs import Runs, about_rate_rules
 from lotka.views.overview._outcomes import Outcomes
 from lotka.views.overview._questions import Questions
 
@@ -18,15 +18,21 @@ def runs_label(runs: Runs) -> str:
     return counted(runs.runs, "exact run" if runs.method == "exact" else "leaping run")
 
 
+def about_the_method(runs: Runs) -> str:
+    return " ".join([f"Simulated: {runs_label(runs)}, seed {runs.seed}.", *about_rate_rules([runs])])
+
+
 def leading_species(questions: Questions) -> str:
     return ([key for key in questions.species if key in questions.infected] or [questions.species[0]])[-1]
 
 
 def about_the_curve(curve: Curve, key: str) -> str:
-    (time, peak), start, end = curve.peak(key), network_of(curve.model).initial[key], curve.final[key]
+    network, values = network_of(curve.model), curve[key]
+    time, peak = curve.peak(key) if key in network.index else (curve.time[values.argmax()], values.max())
+    start, end = network.initial[key], float(values[-1])
     if peak - curve[key].min() <= 1e-6 * abs(peak):
         return f"On the curve, {key} stays at {number(start, 4)}."
-    if peak > 1.02 * max(start, end):
+    if peak - max(start, end) > 0.02 * abs(max(start, end)):
         return f"On the curve, {key} peaks at {number(peak, 4)} at time {number(time, 3)}."
     return f"On the curve, {key} goes from {number(start, 4)} to {number(end, 4)} by time {number(curve.until)}."
 

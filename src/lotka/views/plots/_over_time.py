@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from lotka.model._model import network_of
 from lotka.simulation._runs import Runs
 from lotka.views.plots._style import COLOURS, GREY, INK, darker, finish, line_key
 from lotka.views.plots._tracks import Track, Trajectory, title
@@ -61,4 +62,4 @@ def plot_over_time(
             ax.set_ylim(min(0.7, *(v[v > 0].min(initial=1) * 0.7 for _, v in paths), 0.7), highest * 1.5)
     elif ax.dataLim.y0 >= 0:
         ax.set_ylim(bottom=-0.015 * ax.get_ylim()[1])
-    finish(ax, title(result), "time", "count", legend)
+    finish(ax, title(result), "time", "count" if network_of(result.model).counted else "value", legend)

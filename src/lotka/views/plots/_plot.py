@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from lotka._errors import InputError
+from lotka.views.plots._fonts import fit_fonts
 from lotka.views.plots._request import Request
 
 # For each class of result, the module and the function that draw it. They load only when needed.
@@ -81,11 +82,18 @@ def plot(
         paths: How many sample paths to draw.
         ode: Whether to draw the deterministic curve with random runs.
     """
+    request = Request(ax, kind, [species] if isinstance(species, str) else species, log, paths, ode)
+    others = [] if ax is None else list(ax.figure.axes)  # the caller's, unlike a colour bar or a further panel
+    draw(result, request)
+    fit_fonts(request.ax, *(other for other in request.ax.figure.axes if other not in others))
+    return request.ax
+
+
+def draw(result: Any, request: Request) -> None:
+    """The plot, before its fonts are chosen."""
     listed = isinstance(result, list | tuple) and len(result) > 0 and type(result[0]).__name__ == "Reproduction"
     drawer = entry_for(result[0] if listed else result, _DRAWERS)
     if drawer is None:
         raise InputError(f"plot takes a result of lotka, such as that of simulate, not a {type(result).__name__}.")
     module, function = drawer.split(".")
-    request = Request(ax, kind, [species] if isinstance(species, str) else species, log, paths, ode)
     getattr(import_module(f"lotka.views.plots.{module}"), function)(result, request)
-    return request.ax

@@ -63,7 +63,9 @@ def quantities(model: Model, kind: str, species: Sequence[str] | None) -> list[s
     """What a plot of this kind shows, checked against the model."""
     needed = _DIMENSIONS.get(kind)
     network = network_of(model)
-    usual = [key for key in model.species if key not in network.fixed] or list(model.species)
+    usual = [key for key in model.species if key not in network.fixed or key in network.slopes]
+    if not network.counted:
+        usual = list(dict.fromkeys([*usual, *network.slopes])) or [*model.species, *network.settings, *network.expanded]
     shown = usual[: needed or len(COLOURS)] if species is None else list(species)
     for key in shown:
         network.formula_for(key)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lotka._files import replacing
+from lotka.views.plots._fonts import fit_fonts
 
 # Okabe and Ito's palette for colour-blind readers, less its yellow, which is too pale for thin lines.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -46,5 +47,6 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = ()
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    fit_fonts(figure)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=150)

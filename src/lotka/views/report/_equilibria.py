@@ -22,6 +22,9 @@ def equilibria_section(model: Model, questions: Questions) -> Section:
     if constant:
         with section.attempt("the equilibria"):
             _add_equilibria(section, equilibria(model))
+    elif network.slopes:
+        section.heading = section.heading or "Equilibria"
+        section.note(f"Left out: the equilibria, because of the rate rule of {listing(network.slopes)}.")
     if len(questions.infected) > MAX_SPECIES:
         section.note(f"Left out: R0. A report finds it for up to {MAX_SPECIES} infected species.")
     elif questions.infected:

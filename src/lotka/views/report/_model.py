@@ -13,14 +13,18 @@ import numpy as np
 from lotka._checks import checked_seed, given, positive, whole
 from lotka._errors import InputError, LotkaError, ModelError
 from lotka._wording import listing, number, option
+from lotka.compiler._countable import only_an_ode
 from lotka.model._model import Model, network_of
+from lotka.model._reversible import two_way_model, warn_of_net_rates
 from lotka.numerics._output_times import round_up
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
 from lotka.ode._span import natural_span
 from lotka.simulation._affordable import affordable_runs
+from lotka.simulation._rounding import rounded_if
 from lotka.simulation._runs import Runs
-from lotka.views.overview._questions import Questions, questions_for
+from lotka.views.overview._attempt import noting_warnings
+from lotka.views.overview._questions import Questions, changing_quantities, questions_for
 from lotka.views.report import _limits
 from lotka.views.report._blocks import Section
 from lotka.views.report._equations import add_model
@@ -54,30 +58,39 @@ def report_on_model(
     species: str | Sequence[str] | None = None,
     infected: str | Sequence[str] | None = None,
     when: str | None = None,
+    round: bool = False,
     data: Any = None,
     **reading: Any,
 ) -> ModelReport:
-    if not model.reactions or not network_of(model).counted:
+    if not changing_quantities(model):
         raise ModelError(f"No reaction of {model.name} changes a species, so there is nothing to report. Add one.")
     if data is None and reading:
         raise InputError(f"{option(next(iter(reading)))} is for observed counts. Give them with {option('data')}.")
     seed, most = checked_seed(seed), _limits.MOST_RUNS if runs is None else whole(runs, "runs", 20, _limits.MOST_RUNS)
     until = None if until is None else positive(until, "until")
+    section, made, curve, failure = Section("Random runs and the curve"), None, None, None
+    with noting_warnings(section.note):
+        model = rounded_if(round, model)
+        if not (reason := only_an_ode(network_of(model))):
+            warn_of_net_rates(network_of(model))
+    two_way = two_way_model(model)
     seen = None if data is None else _observed(model, data, **reading)
     natural, last = natural_span(model), 0.0 if seen is None else float(seen.time[-1])
     span = until or (natural if natural >= last else round_up(last))
     if last > span:
         raise InputError(f"The counts go on to time {number(last)}, past {option('until')}. Give a longer span.")
-    questions = questions_for(model, span, _names(species), _names(infected), when)
+    questions = questions_for(two_way, span, _names(species), _names(infected), when)
 
-    section, made, curve, failure = Section("Random runs and the curve"), None, None, None
-    with section.attempt("the random runs"):
-        try:
-            made = affordable_runs(model, span, questions.stop, seed, most, _limits.EVENTS)
-        except LotkaError as error:
-            failure = error
-            raise
-    with section.attempt("the curve"):
+    if reason:
+        section.note(f"Left out: the random runs. Only the ODE can run this model, because {reason}.")
+    else:
+        with section.attempt("the random runs"):
+            try:
+                made = affordable_runs(two_way, span, questions.stop, seed, most, _limits.EVENTS)
+            except LotkaError as error:
+                failure = error
+                raise
+    with noting_warnings(section.note) if reason else section.attempt("the curve"):  # by itself, it must not fail
         curve = solve_ode(model, until=span, points=_CURVE_POINTS, max_steps=_CURVE_STEPS)
     if failure is not None and curve is None:
         raise failure
@@ -87,12 +100,13 @@ def report_on_model(
         fill_runs(section, made, curve, questions, seen)
     section.facts = {"until": span, "runs": made and made.runs, "method": made.method if made else "ode"}
 
-    sections = [add_model(Section("The model"), model), section, equilibria_section(model, questions)]
+    sections = [add_model(Section("The model"), model), section, equilibria_section(two_way, questions)]
     if made is not None:
         sections += [outcomes_section(made, questions, span >= 0.8 * natural), extinction_section(made, questions)]
     else:
         section.note("Left out: the outcomes and extinction, which need random runs.")
-    asked = given(until=span, runs=runs, seed=seed, species=species, infected=infected, when=when, **reading)
+    asked = given(until=span, runs=runs, seed=seed, species=species, infected=infected, when=when)
+    asked |= given(round=round or None, **reading)
     words = [f"{key}={value!r}" for key, value in asked.items()]
     words += (
         [f"data={os.fspath(data)!r}" if isinstance(data, str | os.PathLike) else "data=..."] if data is not None else []

@@ -36,7 +36,8 @@ class Report:
     @property
     def problems(self) -> tuple[str, ...]:
         """The cautions on the page, and why any part was left out."""
-        return tuple(block.text for section in self._sections for block in section.blocks if isinstance(block, Note))
+        blocks = (block for section in self._sections for block in section.blocks)
+        return tuple(dict.fromkeys(block.text for block in blocks if isinstance(block, Note)))
 
     @property
     def _facts(self) -> Mapping[str, Any]:

@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotka._summary import Summarised
-from lotka.views.plots._plot import plot
+from lotka.views.plots._fonts import fit_fonts
+from lotka.views.plots._plot import draw as draw_result
+from lotka.views.plots._request import Request
 from lotka.views.plots._style import FIGURE
 from lotka.views.report._blocks import Picture, Section
 from lotka.views.report._svg import as_svg
@@ -34,7 +36,10 @@ def picture(draw: Callable[[Axes], object], sentence: str, method: str = "", tal
 def add_figure(
     section: Section, result: object, sentence: str, method: str = "", kind: str | None = None, tall: bool = False
 ) -> None:
-    section.blocks.append(picture(lambda ax: plot(result, ax=ax, kind=kind), sentence, method, tall))
+    def draw(ax: Axes) -> None:
+        draw_result(result, Request(ax, kind, None, False, None, True))
+
+    section.blocks.append(picture(draw, sentence, method, tall))
 
 
 def add_result(section: Section, result: Summarised, finding: str, method: str, summary: bool = True) -> None:
@@ -67,4 +72,5 @@ def _fit_a_phone(figure: Figure, ax: Axes) -> None:
 
 
 def _address(figure: Figure) -> str:
+    fit_fonts(figure)
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()

@@ -21,6 +21,7 @@ def report(
     species: str | Sequence[str] | None = None,
     infected: str | Sequence[str] | None = None,
     when: str | None = None,
+    round: bool = False,
     data: Any = None,
     observe: Mapping[str, str] | None = None,
     origin: Any = None,
@@ -40,13 +41,14 @@ def report(
         species: The species to draw. The default is the first six.
         infected: The infected species, for R0. The default is read off the reactions; `[]` is none.
         when: The condition of extinction. The default is the loss of the infection, or of a species.
+        round: Round start values that are not whole, with a note that lists them.
         data: Counts over time to draw over the runs, as `fit` takes them.
         observe: For each species, its column in `data`.
         origin: The time or date in `data` at which the model starts.
         **reading: `time`, `where`, `roles`, `layout`, `decimal`, `date_order`, `encoding` and `sheet`, for `data`.
     """
     options = given(until=until, runs=runs, seed=seed, species=species, infected=infected, when=when)
-    options |= given(data=data, observe=observe, origin=origin, **reading)
+    options |= given(round=round or None, data=data, observe=observe, origin=origin, **reading)
     if isinstance(subject, Model | str | os.PathLike):
         from lotka.views.report._model import report_on_model
 

@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lotka._wording import counted, listing, number
-from lotka.model._model import network_of
 from lotka.numerics._arrays import Reals
 from lotka.ode._curve import Curve
 from lotka.simulation._runs import Runs
-from lotka.views.overview._questions import Questions, fills_a_plane
-from lotka.views.overview._sentences import about_the_curve, about_the_runs, leading_species, runs_label
+from lotka.views.overview._questions import Questions, changing_quantities, fills_a_plane
+from lotka.views.overview._sentences import about_the_curve, about_the_method, about_the_runs, leading_species
 from lotka.views.plots._over_time import plot_over_time
 from lotka.views.plots._state_space import plot_phase
 from lotka.views.plots._tracks import curve_track, sample_tracks
@@ -59,10 +58,8 @@ def fill_runs(
     elif curve is not None:
         section.finding = about_the_curve(curve, key)
     section.blocks.append(picture(lambda ax: draw_runs(ax, runs, curve, questions, None), section.finding, method))
-    if len(questions.species) < len(network_of(result.model).counted):
-        section.say(
-            f"Of {len(network_of(result.model).counted):,} species, the figures show {listing(questions.species)}."
-        )
+    if len(questions.species) < (changing := len(changing_quantities(result.model))):
+        section.say(f"Of {changing:,} species, the figures show {listing(questions.species)}.")
     if runs is not None and fills_a_plane(runs.model, questions):
         _add_phase_plane(section, runs, curve, list(questions.species))
 
@@ -70,7 +67,7 @@ def fill_runs(
 def _method(runs: Runs | None, curve: Curve | None) -> str:
     parts = []
     if runs is not None:
-        parts.append(f"Simulated: {runs_label(runs)}, seed {runs.seed}.")
+        parts.append(about_the_method(runs))
         if runs.method == "leap":
             parts.append(
                 "Exact runs would cost too much here; leaps approximate them, and no error includes that bias."
