@@ -10,6 +10,10 @@ import numpy as np
 
 from lotka._errors import InputError, SimulationError
 from lotka._wording import listing, option
+from lotka.compiler._clock import Clock
+from lotka.compiler._countable import only_an_ode
+from lotka.compiler._pulses import Pulses
+from lotka.compiler._switch_search import Switches
 from lotka.inference import _time_varying, _uniformization
 from lotka.inference._data import Data
 from lotka.markov._linear_birth_death import Transitions
@@ -18,6 +22,7 @@ from lotka.markov.master_equation._truncation import is_branching
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK
 from lotka.model._network import Network
+from lotka.model._reversible import two_way_network, warn_of_net_rates
 from lotka.numerics._arrays import Reals
 
 MOST_STATES = 300_000
@@ -27,6 +32,13 @@ _MOST_WORK = 1e8  # states × steps, for one transition
 
 def obstacle(network: Network, data: Data) -> str | None:
     """Why these counts have no exact likelihood here."""
+    if reason := only_an_ode(network):
+        return reason
+    if network.slopes:
+        return f"'{next(iter(network.slopes))}' has a rate rule"
+    if deciding := sorted(Switches.of((), network.rates).names & network.index.keys()):
+        return f"a rate switches at times that depend on {listing(deciding)}"
+    network = two_way_network(network)
     needed = {name for rate in network.rates for name in rate.names if name in network.index}
     needed |= {network.counted[i] for needs in network.needs for i in needs}
     if network.events:
@@ -52,6 +64,10 @@ class ExactLikelihood:
     """
 
     def __init__(self, network: Network, data: Data, margin: float) -> None:
+        if margin == 1:  # wider margins repeat the same fit
+            warn_of_net_rates(network)
+        network = two_way_network(network)
+        self.clock, self.pulses = Clock(Switches.of((), network.rates)), Pulses(network.rates, network.index.keys())
         self.data, self.gaps, counts = data, np.diff(data.time), data.counts.astype(np.int64)
         places = [network.index[name] for name in data.names]
         self.moves, self.needs = (
@@ -108,6 +124,7 @@ class ExactLikelihood:
 
     def terms(self, network: Network) -> Reals:
         """ln P of each transition. All are NaN if a rate is invalid, and one is if it costs too much."""
+        network = two_way_network(network)
         if self.linear is not None:
             rates = self._rates(network, {self.data.names[0]: 1.0}, 1)[0]
             birth, death = (float(rates[self.moves[:, 0] == change].sum()) for change in (1, -1))
@@ -118,7 +135,11 @@ class ExactLikelihood:
             def rates_at(times: Reals) -> Reals:
                 return np.where(able, self._rates(network, {**counts, CLOCK: times}, len(able)), 0.0)
 
-            return _time_varying.log_transitions(rates_at, self.data.time - self.data.time[0], self.targets, self.ends)
+            times = self.data.time - self.data.time[0]
+            values, most = network.initial | dict.fromkeys(network.counted, 1.0), _time_varying.MOST_SWITCHES + 1
+            switches = self.clock.switches_between(0.0, times[-1], values, most)
+            switches = sorted(switches + self.pulses.cuts(sorted([*times, *switches]), values, most))
+            return _time_varying.log_transitions(rates_at, times, self.targets, self.ends, switches)
         rates = np.where(self.able, self._rates(network, self.columns, len(self.able)), 0.0)
         if not (np.isfinite(rates) & (rates >= 0)).all():
             return self.gaps * math.nan
