@@ -174,7 +174,7 @@ def test_quasi_stationary_laws():
         (SEASONAL, {"stationary": True}, "constant rates"),
         ("-> X; 1\nX = 0\nat (X > 3): X = 0", {"at": 1}, "depends on the species"),
         ("-> X; 1\nX = 0\nat (time > 1): X = X/2", {"at": 2}, "floor"),
-        ("-> X; 2.5 - X\nX = 0", {"at": 1}, r"is -0\.5 .*X = 3"),
+        ("-> X; min(9, 2.5 - X)\nX = 0", {"at": 1}, r"is -0\.5 .*X = 3"),
         ("X -> ; X\nX = 2.5", {"at": 1}, "whole"),
         ("X -> ; X\nX = 1e5", {"final": True, "max_states": 1000}, "more than 1,000 states.*Simulate"),
         ("-> A; 99\n-> B; 99\n-> C; 99\n-> D; 99\nA = 0; B = 0; C = 0; D = 0", {"at": 9}, "states.*Simulate"),

@@ -98,8 +98,6 @@ def test_a_trigger_that_can_never_turn_true_is_pointed_out():
         assert values("lanes", f"{IDLE}at (time >= 0): X = 3", "X", [1]) == [1]
 
 
-def test_a_trigger_that_is_not_linear_in_time():
+def test_a_trigger_that_is_not_linear_in_time(engine):
     text = f"{IDLE}at (sin(time) > 0.5): X = X + 1, a = time"
-    assert values("ode", text, "a", [8]) == [pytest.approx(2 * math.pi + math.pi / 6)]
-    with pytest.raises(lotka.ModelError, match="not linear in time"):
-        values("lanes", text, "X", [8])
+    assert values(engine, text, "a", [8]) == [pytest.approx(2 * math.pi + math.pi / 6)]
