@@ -13,7 +13,7 @@ import lotka
 @pytest.mark.parametrize(
     ("rate", "message"),
     [
-        ("2.5 - X", r"is -0\.5 at time \d.*X = 3"),
+        ("min(9, 2.5 - X)", r"is -0\.5 at time \d.*X = 3"),
         ("1/(2 - X)", "is inf .*X = 2"),
         ("k", "is -1 at time 0,"),
         ("1 + sqrt(1 - X)", "nan"),

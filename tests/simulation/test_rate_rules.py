@@ -139,7 +139,7 @@ def test_no_exact_answer_ignores_the_rule_of_a_parameter():
 
 
 def test_pages_fall_back_to_the_ode():
-    model = ruled(SIR + "species W = 1", W="0")
+    model = ruled(SIR + "species W = 1", W="-W")
     with pytest.warns(lotka.LotkaWarning):
         page = lotka.report(model, until=10, species=["I", "W"])
     assert "the species 'W' has a rate rule" in page.problems[0]
@@ -149,3 +149,11 @@ def test_pages_fall_back_to_the_ode():
     assert [mark["label"] for chart in charts(scene) for mark in chart["marks"]] == ["S", "I", "R", "W"]
     assert "Only the ODE" in scene.notes[0]
     assert scene.summary()["S"][0] == 99
+    np.testing.assert_allclose(scene.summary()["W"], np.exp(-scene.curve.time), rtol=1e-6)
+
+
+def test_a_plot_shows_what_has_a_rate_rule_if_nothing_is_counted():
+    model = ruled(ARRIVALS, k="k")
+    model = replace(model, species=(), reactions=(), _values=model._values[1:])
+    ax = lotka.plot(lotka.solve_ode(model, until=1))
+    assert (ax.get_legend().get_texts()[0].get_text(), ax.lines[0].get_ydata()[-1]) == ("k", pytest.approx(2 * math.e))

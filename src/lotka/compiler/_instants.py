@@ -11,7 +11,7 @@ from collections.abc import Callable
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval, Truth
 from lotka.compiler._ir import Code, Value
-from lotka.model._formula import CLOCK, COMPARISONS, LOGICAL, ZERO, Formula, apply
+from lotka.model._formula import CLOCK, COMPARISONS, LOGICAL, ONE, ZERO, Formula, apply
 
 RESOLUTION = 2.0**-44  # an instant reaches this share of the time to either side
 SLIVER = 1 / 32  # "just after", as a share of that reach
@@ -19,7 +19,7 @@ STEPS = ("floor", "ceil")
 # The clock is rounded as coarsely as the offset that is added to it, unless that is so large as to mean "never".
 _LARGEST_OFFSET = 1e5
 _LEAST_TIME = 1e-280
-_PASSING_ZERO = ("add", "sin", "cos", "ln", "log10")
+_PASSING_ZERO = ("add", "sin", "cos", "tan", "ln", "log10")
 
 
 def radius(time: float, offset: float) -> float:
@@ -30,6 +30,13 @@ def radius(time: float, offset: float) -> float:
 def emit_radius(time: Value, offset: Value) -> Value:
     code = time.code
     return RESOLUTION * code.greater(time + code.lesser(offset, _LARGEST_OFFSET * (time + 1.0)), _LEAST_TIME)
+
+
+def outside_domain(formula: Formula) -> Formula | None:
+    """The condition under which the formula's own function is undefined. Bounds take no notice of it."""
+    if formula.op in ("sqrt", "ln", "log10"):
+        return apply("lt", formula.args[0], ZERO)
+    return apply("gt", apply("abs", formula.args[0]), ONE) if formula.op in ("asin", "acos") else None
 
 
 class InstantEvaluator(Evaluator):
@@ -77,11 +84,13 @@ class _Instant(Bounds):
             whole = code.intrinsic(op, argument.high if op == "floor" else argument.low)
             return Interval(whole, whole)
         bounds = super()._emit(formula)
+        if op == "tan":  # at a pole it equals nothing
+            bounds = self._choose(bounds.high.equals(math.inf), Interval(bounds.high, bounds.high), bounds)
         if op in _PASSING_ZERO:
             zero = _may_be_zero(bounds)
             bounds = Interval(*(code.select(zero, 0.0, end) for end in bounds))
-        if op in ("sqrt", "ln", "log10"):
-            undefined = self.real(formula.args[0]).high < 0
+        if (outside := outside_domain(formula)) is not None:
+            undefined = self.truth(outside).surely
             bounds = Interval(*(code.select(undefined, math.nan, end) for end in bounds))
         if op == "div":
             above, below = map(self.real, formula.args)

@@ -16,7 +16,7 @@ from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, Formula
 
 # Each of these is examined by itself too, since beside a larger term its pulse would not stand out.
-_PEAKED = ("exp", "pow", "div", "sin", "cos")
+_PEAKED = ("add", "exp", "pow", "div", "sin", "cos")
 _CLEAR = 1e-12  # of the time: a term may jump at the ends of a stretch
 
 

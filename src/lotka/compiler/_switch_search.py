@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from lotka.compiler._formulas import Evaluator
-from lotka.compiler._instants import SLIVER, STEPS, emit_radius
+from lotka.compiler._instants import SLIVER, STEPS, emit_radius, outside_domain
 from lotka.compiler._interval_arithmetic import Bounds, Interval
 from lotka.compiler._ir import FLAG, REAL, Value
 from lotka.compiler._trigger_times import as_line
@@ -40,7 +40,7 @@ class Switches:
         """Those at which a condition changes, or a rate jumps or bends."""
         found = [part for condition in conditions for part in _comparisons(condition)]
         found += [part for rate in rates for node in rate.walk() for part in _jumps_and_bends(node)]
-        found += [edge for part in found for node in part.walk() for edge in _edges_of_domain(node)]
+        found += [edge for part in found for node in part.walk() if (edge := outside_domain(node))]
         watched = tuple(dict.fromkeys(part for part in found if CLOCK in part.names))
         steps = (node for part in watched for node in part.walk() if node.op in STEPS)
         return Switches(watched, tuple(dict.fromkeys(offset for node in steps for offset in _offsets(node))))
@@ -75,12 +75,6 @@ def _jumps_and_bends(node: Formula) -> Iterator[Formula]:
     elif node.op in ("abs", "min", "max"):
         sides = (*node.args, ZERO) if node.op == "abs" else node.args
         yield from (apply("lt", *pair) for pair in combinations(sides, 2))
-
-
-def _edges_of_domain(node: Formula) -> Iterator[Formula]:
-    """Bounds ignore where a root is undefined, and a comparison there is false."""
-    if node.op in ("sqrt", "ln", "log10"):
-        yield apply("lt", node.args[0], ZERO)
 
 
 def _offsets(formula: Formula) -> Iterator[Formula]:
