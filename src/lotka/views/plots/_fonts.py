@@ -24,9 +24,9 @@ def fit_fonts(*artists: Artist) -> None:
         labels = axis.get_majorticklabels()
         if any(_fall_back(label) for label in labels):
             # A formatter would write the names again at each drawing.
-            limits = tuple(axis.get_view_interval())
+            low, high = map(float, axis.get_view_interval())
             axis.set_ticks(axis.get_majorticklocs(), [_legible(label) for label in labels])
-            axis.set_view_interval(*limits, ignore=True)  # type: ignore[misc]
+            axis.set_view_interval(low, high, ignore=True)
             spelled = True
     for text in (text for artist in artists for text in artist.findobj(Text)):
         if text.get_visible() and (legible := _legible(text)) != text.get_text():
