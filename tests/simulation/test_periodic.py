@@ -111,6 +111,7 @@ def test_a_run_is_absorbed_once_no_window_can_matter():
     runs = simulate_with("lanes", "X -> ; X\nX = 3", stop="sin(time) > 0.5 && X > 100", runs=20)
     assert runs.absorbed == 1
     assert runs.end_time.max() < 20
+    assert counts("lanes", counting("sqrt(time - 5) > -1"), [9]) == [1]  # undefined, and so false, until 5
 
 
 RELEASES = f"X -> ; 0.2*X\nX = 0; p = 0.7\nat ({PHASE} == 0): X = X + 3"

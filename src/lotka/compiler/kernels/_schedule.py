@@ -4,7 +4,7 @@ import math
 import operator
 from functools import reduce
 
-from lotka.compiler._instants import emit_radius
+from lotka.compiler._instants import emit_radius, outside_domain
 from lotka.compiler._interval_arithmetic import Bounds, Interval
 from lotka.compiler._ir import REAL, Value
 from lotka.compiler._lowering import Program
@@ -88,5 +88,6 @@ def bounds_for_ever(program: Program, lane: Lane, start: Value) -> Bounds:
 def conditions_rest(program: Program, lane: Lane) -> Value:
     """Whether time alone will never change a trigger or the stop condition."""
     bounds = bounds_for_ever(program, lane, lane.code.greater(lane["settled"].get(), lane[CLOCK].get()))
-    truths = (bounds.truth(condition) for condition in program.conditions if CLOCK in condition.names)
+    edges = [edge for condition in program.conditions for node in condition.walk() if (edge := outside_domain(node))]
+    truths = (bounds.truth(condition) for condition in (*program.conditions, *edges) if CLOCK in condition.names)
     return reduce(operator.and_, (truth.surely | ~truth.possibly for truth in truths))
