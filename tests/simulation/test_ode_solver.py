@@ -34,6 +34,7 @@ def solve(text, **options):
         ("X -> ; 0*X\nX = 0\nat (time - 7*floor(time/7) == 0): X = X + 10", 50, 70),
         ("X -> ; 0*X\nX = 0\nat (time - 0.1*floor(time/0.1) == 0): X = X + 1", 100.05, 1000),
         ("X -> ; 0*X\nX = 0\nat (sin(time) > 0.999999): X = X + 1", 1000, 159),
+        ("X -> ; 0*X\nX = 0\nat (tan(time) == 1): X = X + 1", 10, 3),
         ("-> X; max(0, 1 - abs(time - 500)/0.001)\nX = 0", 1000, 0.001),
         ("-> X; exp(-(time - 500)^2)\nX = 0", 1000, math.sqrt(math.pi)),
         ("-> Y; 1\n-> X; abs(Y - 50) < 1e-4\nX = 0; Y = 0", 1000, 2e-4),
@@ -47,6 +48,14 @@ def solve(text, **options):
 )
 def test_closed_forms(text, until, expected):
     assert solve(text, until=until).final["X"] == pytest.approx(expected, rel=1e-8, abs=0)
+
+
+@given(st.integers(5, 300), st.integers(0, 2000))
+def test_a_periodic_trigger_fires_every_time(period, offset):
+    """Both are in hundredths, which no float holds exactly."""
+    model = lotka.parse("X -> ; 0*X\nX = 0; p = 1; o = 0\nat (time - o - p*floor((time - o)/p) == 0): X = X + 1")
+    curve = lotka.solve_ode(model.with_values(p=period / 100, o=offset / 100), times=[0.005, 10.005])
+    assert np.diff(curve["X"]) == sum((tick - offset) % period == 0 for tick in range(1, 1001))
 
 
 def test_a_stop_condition_that_holds_for_a_moment():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 
 from lotka.compiler._ode_functions import tangent_functions, value_functions
 from lotka.compiler._ode_switches import SwitchedSystem
-from lotka.model._formula import CLOCK, Formula
+from lotka.compiler._switch_search import Switches
+from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK, ZERO, Formula
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
 from lotka.ode._radau import SYSTEMS
@@ -32,6 +35,13 @@ class Blueprint:
         needs = [(i, j) for j, needed in enumerate(network.needs) for i in needed]
         used = [(switch.left.names | switch.right.names) & moving for switch in switched.switches]
         self.clock = place[CLOCK]
+        formulas = [
+            *network.rates,
+            *network.slopes.values(),
+            *(network.expand(each.trigger) for each in events),
+            stop or ZERO,
+        ]
+        self._offsets = Switches.of(formulas).offsets
         targets, sources, effects = np.array(sorted(entries), dtype=float).reshape(-1, 3).T
         self.matrix = np.searchsorted(targets, np.arange(self.size + 1)), _integers(sources), effects.copy()
         self.needs = tuple(_integers(each[k] for each in needs) for k in (0, 1))
@@ -47,6 +57,10 @@ class Blueprint:
     def tangents(self) -> Tiers:
         """Only a stiff system and sensitivities need them."""
         return Tiers(tangent_functions(self.switched))
+
+    def offset(self, initial: Mapping[str, float]) -> float:
+        sizes = (abs(float(evaluate(offset, initial))) for offset in self._offsets)
+        return max((size for size in sizes if not math.isnan(size)), default=0.0)
 
     def values(self, initial: Mapping[str, float]) -> Reals:
         return np.array([initial.get(key, 0.0) for key in self.names], dtype=float)

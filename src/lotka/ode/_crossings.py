@@ -7,6 +7,7 @@ moves with the state has changed its sign only once it is beyond the solver's er
 import math
 from typing import Any
 
+from lotka.compiler._instants import radius
 from lotka.numerics._compile import compiled_part
 from lotka.ode._derivative import gap_of, interpolated, interpolated_slope, mode_of
 from lotka.ode._interpreter import run
@@ -14,12 +15,13 @@ from lotka.ode._workspace import BOUNDS, DEGREE, SIDES, Stepper, Switching, Syst
 
 # Bounds stay wide where both sides of a gap move together. After this many, the rest of the step is only sampled.
 _MOST_BOUNDS, _SAMPLES = 400, 32
+_radius = compiled_part(radius)
 
 
 @compiled_part
-def just_after(time: float) -> float:
-    """Times within a few roundings of each other are one instant."""
-    return time + max(2e-15 * time, 1e-290)
+def just_after(now: Any) -> float:
+    """Times that rounding could have put apart are one instant, as in random runs."""
+    return float(now.time + _radius(now.time, now.offset))
 
 
 @compiled_part

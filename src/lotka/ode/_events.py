@@ -15,6 +15,7 @@ from lotka.ode._interpreter import run
 from lotka.ode._workspace import ACTIONS, OTHER_TANGENTS, SIDES, Status, Switching, System
 
 _FORCED = -1.2345e300  # a gap that no switch has, so that its mode is set
+_POLE = 1e9  # a gap that is so large where its sign changes has passed through infinity, not through zero
 
 
 @compiled_part
@@ -22,11 +23,11 @@ def settle(system: System, switching: Switching, now: Any) -> Status:
     """`system.values` hold the state, and are changed."""
     first_mode, count = system.clock + 1, len(switching.crossed)
     if now.has_begun:
-        _pass_through_zero(system, switching, now.time)
+        _pass_through_zero(system, switching, now.time, just_after(now))
     else:
         for k in range(count):
             switching.gaps[k] = _FORCED
-    for clock in (now.time, just_after(now.time)):
+    for clock in (now.time, just_after(now)):
         status = _cascade(system, switching, now, clock)
         if status != Status.GOING or now.has_stopped:
             return status
@@ -46,9 +47,9 @@ def _read_sides(system: System, clock: float) -> None:
 
 
 @compiled_part
-def _pass_through_zero(system: System, switching: Switching, time: float) -> None:
+def _pass_through_zero(system: System, switching: Switching, time: float, after: float) -> None:
     """A gap in time alone is also zero if rounding is all that keeps it off, as `time - 0.1*floor(time/0.1)` is."""
-    values, first_mode, after = system.values, system.clock + 1, just_after(time)
+    values, first_mode = system.values, system.clock + 1
     for k in range(len(switching.crossed)):
         mode, is_timed = values[first_mode + k], switching.is_timed[k]
         if not (is_timed or switching.crossed[k]):
@@ -59,7 +60,8 @@ def _pass_through_zero(system: System, switching: Switching, time: float) -> Non
         earlier = mode_of(system, k)
         _read_sides(system, time)
         has_moved = differ(gap_of(system, k), switching.gaps[k])
-        if system.is_floor[k] or math.isnan(mode + later):
+        is_pole = abs(gap_of(system, k)) > max(_POLE, 1e-6 * abs(system.sides[2 * k + 1])) and not has_moved
+        if system.is_floor[k] or math.isnan(mode + later) or (is_pole and switching.crossed[k]):
             values[first_mode + k] = later
         elif (switching.crossed[k] and not has_moved) or (
             is_timed and earlier * later < 0 and (has_moved or mode != later)

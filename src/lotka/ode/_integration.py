@@ -68,6 +68,7 @@ class Integration:
         progress = np.zeros(1, PROGRESS)
         self._now = now = progress[0]
         now["until"], now["rtol"], now["atol"], now["noise"] = until, rtol, atol, 1e4 * atol
+        now["offset"] = plan.offset(network.initial)
         now["longest_step"] = until / (_LEAST_STEPS_FOR_PULSES if plan.switched.may_hide_a_pulse else _LEAST_STEPS)
         now["most_steps"], now["wants_peaks"], now["taken"], now["invalid_at"] = steps, wants_peaks, 1.0, -(10**9)
         status, tiers = Status.PAUSED.value, [plan.functions]

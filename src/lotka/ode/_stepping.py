@@ -212,7 +212,7 @@ def _restart(system: System, stepper: Stepper, switching: Switching, output: Out
         largest, fastest = max(largest, abs(stepper.state[i])), max(fastest, abs(stepper.slopes[i]))
     natural = 0.05 * largest / fastest if largest > 0 and fastest > 0 else math.inf
     now.step = max(min(now.step if now.has_begun else 1e-3 * now.until, natural), 1e-12 * now.step, 1e-300)
-    now.has_begun, now.jacobian_age, now.earliest = True, -1, just_after(now.time)
+    now.has_begun, now.jacobian_age, now.earliest = True, -1, just_after(now)
     return Status.GOING
 
 

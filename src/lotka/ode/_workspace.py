@@ -29,6 +29,7 @@ PROGRESS = np.dtype(
             "noise",  # the absolute error below which a gap has no sign
             "longest_step",
             "time",
+            "offset",  # what is added to the clock inside floors, which coarsens its rounding
             "earliest",  # the end of the last instant that was settled
             "carry",  # what rounding has left out of the time
             "step",  # the length of the next
