@@ -12,7 +12,7 @@ from lotka import growth
 from lotka.growth import Logistic, Map, RandomGrowth, fit_growth
 from lotka.model._calculus import derivative
 from lotka.model._evaluate import evaluate
-from lotka.model._syntax import parse_formula
+from lotka.model.text._syntax import parse_formula
 
 LOGISTIC = Map("x*(1 + r*(1 - x/K))", r=1, K=500)
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from statistical import assert_mean
 
 import lotka
-from lotka.model._rewrite import rewritten
 from lotka.model._roles import comes_to_rest, infected_species, mortal_groups
 from lotka.model._scaling import enlarged
+from lotka.model.text._rewrite import rewritten
 
 ROLES = {
     "sir": (("I",), [["I"]], True),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simulation.test_intervals import FORMULAS
 
 import lotka
-from lotka.model._syntax import parse_formula
+from lotka.model.text._syntax import parse_formula
 
 
 @pytest.mark.parametrize(

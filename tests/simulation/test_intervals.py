@@ -6,7 +6,7 @@ from simulation.compiled import compiled
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval
 from lotka.model._evaluate import evaluate
-from lotka.model._syntax import parse_formula
+from lotka.model.text._syntax import parse_formula
 
 UNARY = ["sin({})", "cos({})", "exp({})", "ln({})", "log10({})", "sqrt({})", "abs({})", "floor({})", "ceil({})"]
 UNARY += ["-({})", "({})^2", "({})^3", "({})^-1", "({})^0.5", "(!({}))", "({0})*({0})"]

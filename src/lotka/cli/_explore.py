@@ -29,7 +29,7 @@ def explore(
     """Explore a model in the browser, with a slider for each value. Ctrl-C ends it."""
     port = None if port is None else whole(port, "port", 0, 65_535)
     from lotka.model._load import load_with_text
-    from lotka.model._rewrite import rewritten
+    from lotka.model.text._rewrite import rewritten
 
     (model, text), values = load_with_text(source), set_values(settings)
     text = rewritten(text, model.with_values(values), values)

@@ -19,7 +19,7 @@ from lotka.growth._cycles import Cycle, search
 from lotka.growth._iteration import Iteration
 from lotka.growth._orbits import ESCAPED, Attractor, attractor, bounded_part
 from lotka.model._evaluate import evaluate
-from lotka.model._syntax import builtins_outside, parse_formula
+from lotka.model.text._syntax import builtins_outside, parse_formula
 from lotka.numerics._arrays import Reals
 
 NAMED = {"logistic": "x*(1 + r*(1 - x/K))", "ricker": "x*exp(r*(1 - x/K))", "beverton-holt": "(1 + r)*x/(1 + r*x/K)"}

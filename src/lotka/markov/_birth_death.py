@@ -14,7 +14,7 @@ from lotka.markov.master_equation._linear_systems import exp, log
 from lotka.markov.master_equation._tails import Tail
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import Formula
-from lotka.model._syntax import builtins_outside, parse_formula
+from lotka.model.text._syntax import builtins_outside, parse_formula
 from lotka.numerics._arrays import Reals
 
 Rate = str | Callable[[Any], Any]

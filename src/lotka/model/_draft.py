@@ -9,7 +9,7 @@ from lotka._wording import listing, suggestion
 from lotka.model._formula import CLOCK, ZERO, Formula
 from lotka.model._model import Model, network_of
 from lotka.model._parts import Event, Reaction, Side
-from lotka.model._syntax import builtins_outside
+from lotka.model.text._syntax import builtins_outside
 
 
 def side(terms: Iterable[tuple[str, float]]) -> Side:

@@ -7,9 +7,9 @@ from pathlib import Path
 from lotka._errors import InputError
 from lotka._files import as_text, decode, read_bytes
 from lotka._wording import byte_size, listing, suggestion
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model
-from lotka.model._syntax import clean
+from lotka.model.text._reader import read_antimony
+from lotka.model.text._syntax import clean
 
 MAX_TEXT_SIZE = 2_000_000
 MAX_FILE_SIZE = 50_000_000
@@ -82,7 +82,7 @@ def _is_xml(text: str) -> bool:
 
 def _read(text: str, source: str, name: str) -> Model:
     if _is_xml(text):
-        from lotka.model._sbml_reader import read_sbml
+        from lotka.model.sbml._reader import read_sbml
 
         return read_sbml(text, source, name)
     if len(text) > MAX_TEXT_SIZE:

@@ -17,10 +17,10 @@ from lotka._files import check_destination, replacing
 from lotka._frozen import FrozenDict
 from lotka._summary import as_html
 from lotka._wording import listing, suggestion, table
-from lotka.model._antimony_writer import write_antimony
 from lotka.model._formula import Formula, number
 from lotka.model._network import Network
 from lotka.model._parts import Event, Reaction
+from lotka.model.text._writer import write_antimony
 
 MODEL_SUFFIXES = (".ant", ".xml", ".sbml")
 
@@ -88,7 +88,7 @@ class Model:
 
     def to_sbml(self) -> str:
         """The model as SBML Level 3 Version 1, with species as amounts."""
-        from lotka.model._sbml_writer import write_sbml  # libSBML is slow to load
+        from lotka.model.sbml._writer import write_sbml  # libSBML is slow to load
 
         return write_sbml(self._network)
 

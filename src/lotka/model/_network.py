@@ -16,7 +16,7 @@ from lotka._wording import listing, suggestion
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, Formula, name
 from lotka.model._parts import Event, Reaction
-from lotka.model._syntax import builtins_outside, parse_formula
+from lotka.model.text._syntax import builtins_outside, parse_formula
 from lotka.numerics._arrays import Reals
 
 # A count this close to a whole number is that number: an absolute and a relative allowance.

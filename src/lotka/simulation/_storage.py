@@ -12,8 +12,8 @@ import xarray as xr
 from lotka._errors import InputError, collected_warnings
 from lotka._memory_limit import require_room
 from lotka.compiler.kernels._memory import END_FIELDS
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import network_of
+from lotka.model.text._reader import read_antimony
 from lotka.numerics._arrays import read_only
 from lotka.simulation._netcdf import opened, read_group
 from lotka.simulation._runs import Runs

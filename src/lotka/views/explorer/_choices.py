@@ -8,10 +8,10 @@ from typing import Any
 
 from lotka._checks import checked_seed, finite, positive, whole
 from lotka._errors import InputError, ModelError
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model, network_of
-from lotka.model._rewrite import rewritten
-from lotka.model._syntax import clean
+from lotka.model.text._reader import read_antimony
+from lotka.model.text._rewrite import rewritten
+from lotka.model.text._syntax import clean
 from lotka.ode._span import natural_span
 
 LONGEST_TEXT = 20_000

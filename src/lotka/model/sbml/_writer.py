@@ -7,8 +7,8 @@ from typing import Any
 import libsbml
 
 from lotka.model._formula import Formula
-from lotka.model._mathml import survives_writing, to_mathml
 from lotka.model._network import Network
+from lotka.model.sbml._mathml import survives_writing, to_mathml
 
 
 def ascii_id(name: str) -> str:

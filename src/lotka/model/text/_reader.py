@@ -9,7 +9,7 @@ from lotka.model._draft import Draft, side
 from lotka.model._formula import Formula
 from lotka.model._model import Model
 from lotka.model._parts import Event, Reaction
-from lotka.model._syntax import Statement, clean, parse_statements
+from lotka.model.text._syntax import Statement, clean, parse_statements
 
 _FLAGS = {"t0": "t0", "persistent": "persistent", "fromTrigger": "from_trigger"}
 _Terms = list[tuple[Token | None, Token | None, Token]]

@@ -26,7 +26,7 @@ from lotka.model._formula import (
     negative,
     number,
 )
-from lotka.model._syntax_errors import explain
+from lotka.model.text._syntax_errors import explain
 
 # No word is reserved: a keyword is recognised by what follows it, so `at` or `end` may be a name.
 # The marker of a lone formula lets one parse table, which takes time to build, serve both uses.

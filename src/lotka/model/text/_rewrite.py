@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from lotka._errors import LotkaError
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model, network_of
+from lotka.model.text._reader import read_antimony
 
 
 def rewritten(text: str, changed: Model, keys: Mapping[str, object]) -> str:

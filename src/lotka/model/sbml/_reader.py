@@ -9,12 +9,12 @@ from typing import Any
 from lotka._errors import ModelError, warn
 from lotka.model._draft import Draft, side
 from lotka.model._formula import ONE, Formula, apply, name, number
-from lotka.model._mathml import from_mathml
 from lotka.model._model import Model
 from lotka.model._parts import Event, Reaction, Side
 from lotka.model._reversible import both_ways, split_net_rate, subtracts_a_species
-from lotka.model._sbml_document import open_document
-from lotka.model._sbml_writer import ascii_id
+from lotka.model.sbml._document import open_document
+from lotka.model.sbml._mathml import from_mathml
+from lotka.model.sbml._writer import ascii_id
 
 _MAX_CALL_DEPTH = 20
 

@@ -1,0 +1,1 @@
+"""SBML: its reader, its writer, and MathML."""

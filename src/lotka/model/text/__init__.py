@@ -1,0 +1,1 @@
+"""Model text, which is Antimony: its grammar, its reader and its writer."""
