@@ -108,7 +108,6 @@ def test_a_net_rate_is_split_into_two_reactions():
         ({"after": event(f"<priority>{mathml('2')}</priority>")}, "priority of event 'e'"),
         ({"model": 'conversionFactor="k"'}, "conversion factor"),
         ({"rate": "delay(X, 1)"}, "'delay'"),
-        ({"rate": "factorial(X)"}, "'factorial'"),
         ({"rate": "rateOf(X)"}, "'rateOf'"),
         ({"rate": "missing"}, "'missing' is not"),
         ({"rate": "r"}, "refers to itself"),

@@ -10,6 +10,7 @@ from lotka.model.text._syntax import parse_formula
 
 UNARY = ["sin({})", "cos({})", "exp({})", "ln({})", "log10({})", "sqrt({})", "abs({})", "floor({})", "ceil({})"]
 UNARY += ["-({})", "({})^2", "({})^3", "({})^-1", "({})^0.5", "(!({}))", "({0})*({0})"]
+UNARY += [f"{op}({{}})" for op in ("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "factorial")]
 BINARY = ["({}) + ({})", "({}) - ({})", "({})*({})", "({})/({})", "abs({})^({})", "min({}, {})", "max({}, {})"]
 BINARY += ["(({}) < ({}))", "(({}) >= ({}))", "(floor({}) == floor({}))", "piecewise({}, t > 1 && t != p, {})"]
 FORMULAS = st.recursive(

@@ -5,7 +5,9 @@ import operator
 from collections.abc import Callable
 from functools import reduce
 
-from lotka.compiler._ir import REAL, Code, Value
+from llvmlite import ir
+
+from lotka.compiler._ir import INT, REAL, Code, Value
 from lotka.model._formula import Formula
 
 _FOLDED: dict[str, Callable[[Value, Value], Value]] = {
@@ -64,4 +66,16 @@ class Evaluator:
             return reduce(_FOLDED[op], values)
         if op in ("min", "max"):
             return reduce(lambda left, right: code.intrinsic(_INTRINSICS[op], left, right), values)
-        return code.intrinsic(_INTRINSICS.get(op, op), *values)
+        return factorial(values[0]) if op == "factorial" else code.intrinsic(_INTRINSICS.get(op, op), *values)
+
+
+def factorial(x: Value) -> Value:
+    """Γ(x + 1). LLVM has no intrinsic for it, so each lane calls the C library."""
+    module, builder, shifted = x.code.module, x.code.builder, (x + 1.0).raw
+    gamma = module.globals.get("tgamma") or ir.Function(module, ir.FunctionType(REAL, [REAL]), "tgamma")
+    if x.width == 1:
+        return Value(x.code, builder.call(gamma, [shifted]))
+    result = shifted
+    for lane in map(INT, range(x.width)):
+        result = builder.insert_element(result, builder.call(gamma, [builder.extract_element(shifted, lane)]), lane)
+    return Value(x.code, result)

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
-from lotka.compiler._formulas import Evaluator
-from lotka.compiler._ir import REAL, Value
+from lotka.compiler._formulas import Evaluator, factorial
+from lotka.compiler._ir import REAL, Operand, Value
 from lotka.model._formula import Formula
 
-_RISING = {"exp": "exp", "floor": "floor", "ceil": "ceil"}
+_RISING = {"exp": "exp", "floor": "floor", "ceil": "ceil", "atan": "atan", "sinh": "sinh", "tanh": "tanh"}
 _RISING_FROM_ZERO = {"ln": "log", "log10": "log10", "sqrt": "sqrt"}
+_LEAST_FACTORIAL_AT = 0.46163214496836234
 
 
 class Interval(NamedTuple):
@@ -91,6 +92,14 @@ class Bounds:
             return Interval(*(code.intrinsic(_RISING_FROM_ZERO[op], at_least_zero(end)) for end in first))
         if op == "abs":
             return self._absolute(first)
+        if op == "cosh":
+            return Interval(*(code.intrinsic(op, end) for end in self._absolute(first)))
+        if op in ("asin", "acos"):
+            return self._hull([code.intrinsic(op, _clamped(end, -1.0, 1.0)) for end in first])
+        if op == "tan":
+            return self._tangent(first)
+        if op == "factorial":
+            return self._factorial(first)
         return self._power(first, args[1]) if op == "pow" else self._wave(op, first)
 
     def _extreme(self, op: str, values: list[Value]) -> Value:
@@ -150,6 +159,24 @@ class Bounds:
             code.select(passes(crest + math.pi), -1.0, ends.low), code.select(passes(crest), 1.0, ends.high)
         )
 
+    def _tangent(self, angle: Interval) -> Interval:
+        """It rises from pole to pole, so ends less than π apart hold a pole just if they are out of order."""
+        ends = Interval(*(self.code.intrinsic("tan", end) for end in angle))
+        return self._unless(~(angle.high - angle.low < 3.0) | (ends.low > ends.high), ends)
+
+    def _factorial(self, x: Interval) -> Interval:
+        """Above its pole at -1 it is convex. Below, x! = π/(sin(π(x + 1))·(-1 - x)!)."""
+
+        def convex(x: Interval) -> Interval:
+            least_at = _clamped(self.code.converted(_LEAST_FACTORIAL_AT, REAL), x.low, x.high)
+            return Interval(factorial(least_at), self._extreme("max", [factorial(end) for end in x]))
+
+        pi = self.code.converted(math.pi, REAL)
+        sine = self._wave("sin", Interval(pi * (x.low + 1.0), pi * (x.high + 1.0)))
+        below = self._quotient(Interval(pi, pi), self._product(sine, convex(Interval(-1.0 - x.high, -1.0 - x.low))))
+        has_pole = self.code.intrinsic("ceil", x.low) <= x.high
+        return self._choose(x.low > -1.0, convex(x), self._unless(has_pole, below))
+
     def _piecewise(self, args: tuple[Formula, ...]) -> Interval:
         # Where no branch applies the value is invalid, and it is caught when evaluated at a point.
         zero = self.code.converted(0, REAL)
@@ -165,6 +192,12 @@ class Bounds:
 def at_least_zero(value: Value) -> Value:
     """NaN stays NaN."""
     return value.code.select(value < 0, 0.0, value)
+
+
+def _clamped(value: Value, low: Operand, high: Operand) -> Value:
+    """NaN stays NaN."""
+    select = value.code.select
+    return select(value < low, low, select(value > high, high, value))
 
 
 def _negated(truth: Truth) -> Truth:

@@ -6,10 +6,12 @@ from typing import Any
 
 import sympy
 
-from lotka.model._formula import ONE, ZERO, Formula, apply, chain, negative, number
+from lotka.model._formula import ONE, ZERO, Formula, apply, chain, difference, negative, number
+from lotka.model._functions import digamma
 
 # SymPy shares its cache between threads, and evaluates at a precision that it sets for the whole process.
 SYMPY_LOCK = threading.RLock()
+_TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 SMOOTH: dict[str, Any] = {
     "add": sympy.Add,
     "mul": sympy.Mul,
@@ -20,10 +22,11 @@ SMOOTH: dict[str, Any] = {
     "ln": sympy.log,
     "log10": lambda a: sympy.log(a, 10),
     "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
+    "factorial": lambda a: sympy.gamma(a + 1),
+    **{op: getattr(sympy, op) for op in _TRIGONOMETRIC},
 }
-_FUNCTIONS = {sympy.Pow: "pow", sympy.exp: "exp", sympy.log: "ln", sympy.sin: "sin", sympy.cos: "cos"}
+_FUNCTIONS = {sympy.Pow: "pow", sympy.exp: "exp", sympy.log: "ln", sympy.Not: "not"}
+_FUNCTIONS |= {SMOOTH[op]: op for op in _TRIGONOMETRIC}
 
 
 @lru_cache(maxsize=256)
@@ -65,7 +68,11 @@ def _derivative(formula: Formula, variable: str) -> Formula:
         if part.func is sympy.Piecewise:
             return apply("piecewise", *(back(each) for branch in part.args for each in branch))
         args = [back(arg) for arg in part.args]
+        if part.func is sympy.gamma:
+            return apply("factorial", difference(args[0], ONE))
+        if part.func is sympy.polygamma:
+            return digamma(args[1])
         joined = {sympy.Add: "add", sympy.Mul: "mul", sympy.And: "and", sympy.Or: "or"}.get(part.func)
-        return chain(joined, args) if joined else apply(_FUNCTIONS.get(part.func, "not"), *args)
+        return chain(joined, args) if joined else apply(_FUNCTIONS[part.func], *args)
 
     return back(expression)

@@ -1,5 +1,6 @@
 """The value of a formula, for numbers or whole arrays, in IEEE arithmetic (1/0 is infinite)."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
@@ -7,6 +8,17 @@ from typing import Any
 import numpy as np
 
 from lotka.model._formula import Formula
+
+
+def _factorial(x: float) -> float:
+    """Γ(x + 1), with the values of C's `tgamma` where Python raises."""
+    try:
+        return math.gamma(x + 1)
+    except OverflowError:
+        return math.inf
+    except ValueError:
+        return math.inf if x == -1 else math.nan
+
 
 _UNARY: dict[str, Callable[[Any], Any]] = {
     "neg": np.negative,
@@ -20,6 +32,14 @@ _UNARY: dict[str, Callable[[Any], Any]] = {
     "ceil": np.ceil,
     "sin": np.sin,
     "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "factorial": lambda x: np.vectorize(_factorial, otypes=[float])(x)[()],
 }
 _FOLDED: dict[str, Callable[[Any, Any], Any]] = {
     "add": np.add,

@@ -18,7 +18,10 @@ MAX_SIZE = 200_000
 
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 LOGICAL = frozenset({"and", "or", "not"})
-UNARY_FUNCTIONS = frozenset({"exp", "ln", "log10", "sqrt", "abs", "floor", "ceil", "sin", "cos"})
+UNARY_FUNCTIONS = frozenset(
+    {"exp", "ln", "log10", "sqrt", "abs", "floor", "ceil", "factorial"}
+    | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
+)
 
 
 @dataclass(frozen=True, slots=True)

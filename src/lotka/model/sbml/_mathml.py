@@ -3,56 +3,41 @@
 import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from itertools import pairwise
 from typing import Any
 
 import libsbml
 
 from lotka._errors import ModelError
-from lotka.model._formula import (
-    COMPARISONS,
-    LOGICAL,
-    MAX_DEPTH,
-    ONE,
-    TIME,
-    ZERO,
-    Formula,
-    apply,
-    chain,
-    difference,
-    negative,
-    number,
-)
+from lotka.model import _functions
+from lotka.model._formula import LOGICAL, MAX_DEPTH, ONE, TIME, ZERO, Formula, apply, chain, negative, number
+from lotka.model._functions import AVOGADRO, FUNCTIONS, INFINITY, NOT_A_NUMBER
 
 _TYPES: dict[str, int] = {
     "add": libsbml.AST_PLUS,
+    "neg": libsbml.AST_MINUS,
     "mul": libsbml.AST_TIMES,
     "div": libsbml.AST_DIVIDE,
     "pow": libsbml.AST_FUNCTION_POWER,
-    "exp": libsbml.AST_FUNCTION_EXP,
-    "ln": libsbml.AST_FUNCTION_LN,
-    "abs": libsbml.AST_FUNCTION_ABS,
-    "floor": libsbml.AST_FUNCTION_FLOOR,
     "ceil": libsbml.AST_FUNCTION_CEILING,
-    "sin": libsbml.AST_FUNCTION_SIN,
-    "cos": libsbml.AST_FUNCTION_COS,
-    "min": libsbml.AST_FUNCTION_MIN,
-    "max": libsbml.AST_FUNCTION_MAX,
-    "piecewise": libsbml.AST_FUNCTION_PIECEWISE,
-    "and": libsbml.AST_LOGICAL_AND,
-    "or": libsbml.AST_LOGICAL_OR,
-    "not": libsbml.AST_LOGICAL_NOT,
-    "lt": libsbml.AST_RELATIONAL_LT,
+    "asin": libsbml.AST_FUNCTION_ARCSIN,
+    "acos": libsbml.AST_FUNCTION_ARCCOS,
+    "atan": libsbml.AST_FUNCTION_ARCTAN,
     "le": libsbml.AST_RELATIONAL_LEQ,
-    "gt": libsbml.AST_RELATIONAL_GT,
     "ge": libsbml.AST_RELATIONAL_GEQ,
-    "eq": libsbml.AST_RELATIONAL_EQ,
     "ne": libsbml.AST_RELATIONAL_NEQ,
 }
-_OPS = {kind: op for op, kind in _TYPES.items()} | {libsbml.AST_POWER: "pow"}
+# libSBML names the other types as `FUNCTIONS` does.
+_BY_NAME: dict[str, int] = {
+    function: getattr(libsbml, constant)
+    for function in FUNCTIONS
+    for family in ("", "FUNCTION_", "LOGICAL_", "RELATIONAL_")
+    if hasattr(libsbml, constant := f"AST_{family}{function.upper()}")
+}
+_TYPES |= _BY_NAME
+_NAMES = {kind: function for function, kind in _BY_NAME.items()} | {libsbml.AST_POWER: "power"}
 _CONSTANTS = {
     libsbml.AST_NAME_TIME: TIME,
-    libsbml.AST_NAME_AVOGADRO: number(6.02214179e23),  # the value that SBML Level 3 prescribes
+    libsbml.AST_NAME_AVOGADRO: AVOGADRO,
     libsbml.AST_CONSTANT_PI: number(math.pi),
     libsbml.AST_CONSTANT_E: number(math.e),
     libsbml.AST_CONSTANT_TRUE: ONE,
@@ -61,54 +46,11 @@ _CONSTANTS = {
 _TWO, _TEN = number(2), number(10)
 
 
-def _root(degree: Formula, x: Formula) -> Formula:
-    return apply("sqrt", x) if degree == _TWO else apply("pow", x, apply("div", ONE, degree))
-
-
-def _log(base: Formula, x: Formula) -> Formula:
-    return apply("log10", x) if base == _TEN else apply("div", apply("ln", x), apply("ln", base))
-
-
-def _tanh(x: Formula) -> Formula:
-    return difference(ONE, apply("div", _TWO, apply("add", apply("exp", apply("mul", _TWO, x)), ONE)))
-
-
-def _truncated_quotient(a: Formula, b: Formula) -> Formula:
-    ratio = apply("div", a, b)
-    return apply("piecewise", apply("ceil", ratio), apply("lt", ratio, ZERO), apply("floor", ratio))
-
-
-def _xor(*args: Formula) -> Formula:
-    odd = ZERO
-    for arg in args:
-        odd = apply("ne", odd, apply("ne", arg, ZERO))
-    return odd
-
-
-def _tan(x: Formula) -> Formula:
-    return apply("div", apply("sin", x), apply("cos", x))
-
-
-def _remainder(a: Formula, b: Formula) -> Formula:
-    return difference(a, apply("mul", b, _truncated_quotient(a, b)))
-
-
-def _implies(a: Formula, b: Formula) -> Formula:
-    return apply("or", apply("not", a), b)
-
-
-# Functions that lotka lacks, written with those it has.
-_REWRITTEN: dict[int, Callable[..., Formula]] = {
-    libsbml.AST_MINUS: lambda *args: negative(*args) if len(args) == 1 else difference(*args),
-    libsbml.AST_FUNCTION_ROOT: lambda *args: _root(*(_TWO, *args)[-2:]),
-    libsbml.AST_FUNCTION_LOG: lambda *args: _log(*(_TEN, *args)[-2:]),
-    libsbml.AST_FUNCTION_TAN: _tan,
-    libsbml.AST_FUNCTION_TANH: _tanh,
-    libsbml.AST_FUNCTION_QUOTIENT: _truncated_quotient,
-    libsbml.AST_FUNCTION_REM: _remainder,
-    libsbml.AST_LOGICAL_XOR: _xor,
-    libsbml.AST_LOGICAL_IMPLIES: _implies,
-}
+def literal(value: float) -> Formula:
+    """A formula for any float."""
+    if math.isfinite(value):
+        return number(value)
+    return NOT_A_NUMBER if math.isnan(value) else INFINITY if value > 0 else negative(INFINITY)
 
 
 def _operands(node: Any) -> list[Any]:
@@ -140,25 +82,16 @@ def from_mathml(
     if node.isNumber():
         in_parts = kind == libsbml.AST_REAL_E
         value = float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}") if in_parts else node.getValue()
-        if not math.isfinite(value):
-            raise ModelError(f"the constant {value} is not supported. Use a finite number.")
-        return number(value)
-    label = {libsbml.AST_FUNCTION_DELAY: "delay"}.get(kind) or node.getName() or node.getOperatorName()
-    if kind not in _OPS and kind not in _REWRITTEN and kind != libsbml.AST_FUNCTION:
-        raise ModelError(f"the MathML function '{label}' is not supported. Rewrite the formula without it.")
+        return literal(value)
+    if kind not in _NAMES and kind != libsbml.AST_FUNCTION:
+        label = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}.get(kind)
+        raise ModelError(
+            f"the MathML function '{label or node.getName()}' is not supported. Rewrite the formula without it."
+        )
     args = [from_mathml(child, meaning, call, depth + 1) for child in _operands(node)]
     if kind == libsbml.AST_FUNCTION:
-        return call(label, args)
-    op = _OPS.get(kind)
-    if not node.hasCorrectNumberArguments() or (not args and op in ("min", "max", "piecewise")):
-        raise ModelError(f"'{label}' cannot take {len(args)} arguments. Correct the formula.")
-    if op is None:
-        return _REWRITTEN[kind](*args)
-    if op in COMPARISONS:
-        return chain("and", [apply(op, left, right) for left, right in pairwise(args)])
-    if op == "piecewise" and len(args) == 1:
-        return args[0]
-    return chain(op, args) if op in ("add", "mul", "and", "or") else apply(op, *args)
+        return call(node.getName(), args)
+    return _functions.call("log10" if kind == libsbml.AST_FUNCTION_LOG and len(args) == 1 else _NAMES[kind], args)
 
 
 def to_mathml(formula: Formula, ids: Mapping[str, str], as_condition: bool = False) -> Any:
@@ -180,7 +113,7 @@ def to_mathml(formula: Formula, ids: Mapping[str, str], as_condition: bool = Fal
         kind, base = (libsbml.AST_FUNCTION_ROOT, _TWO) if op == "sqrt" else (libsbml.AST_FUNCTION_LOG, _TEN)
         args = (base, *args)
     else:
-        kind = libsbml.AST_MINUS if op == "neg" else _TYPES[op]
+        kind = _TYPES[op]
     node = libsbml.ASTNode(kind)
     for place, arg in enumerate(args):
         node.addChild(to_mathml(arg, ids, op in LOGICAL or (op == "piecewise" and place % 2 == 1)))
