@@ -100,13 +100,9 @@ def test_a_net_rate_is_split_into_two_reactions():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"after": listed("Rules", f'<rateRule variable="k">{mathml("1")}</rateRule>')}, "rate rule for 'k'"),
         ({"after": listed("Rules", f"<algebraicRule>{mathml('k - 1')}</algebraicRule>")}, "algebraic rule"),
-        ({"after": listed("Rules", f'<assignmentRule variable="n">{mathml("2")}</assignmentRule>')}, "variable stoich"),
         ({"after": listed("Constraints", f"<constraint>{mathml('X > 0')}</constraint>")}, "constraint"),
         ({"after": event(f"<delay>{mathml('2')}</delay>")}, "delay of event 'e'"),
-        ({"after": event(f"<priority>{mathml('2')}</priority>")}, "priority of event 'e'"),
-        ({"model": 'conversionFactor="k"'}, "conversion factor"),
         ({"rate": "delay(X, 1)"}, "'delay'"),
         ({"rate": "rateOf(X)"}, "'rateOf'"),
         ({"rate": "missing"}, "'missing' is not"),

@@ -1,15 +1,16 @@
 """A model under construction. Both readers fill one in, so both get the same checks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from lotka._errors import ModelError, warn
 from lotka._wording import listing, suggestion
-from lotka.model._formula import CLOCK, ZERO, Formula
+from lotka.model._formula import CLOCK, ZERO, Formula, apply
 from lotka.model._model import Model, network_of
 from lotka.model._parts import Event, Reaction, Side
-from lotka.model.text._syntax import builtins_outside
+
+Statements = dict[str, tuple[Formula, int]]
 
 
 def side(terms: Iterable[tuple[str, float]]) -> Side:
@@ -20,9 +21,21 @@ def side(terms: Iterable[tuple[str, float]]) -> Side:
     return tuple((species, count) for species, count in merged.items() if count)
 
 
+class Term(NamedTuple):
+    """A species in a reaction, with its stoichiometry as written."""
+
+    species: str
+    multiple: Formula
+    is_product: bool
+
+
 @dataclass
 class Draft:
-    """The statements of a model, each with the line it stands on."""
+    """The statements of a model, each with the line it stands on.
+
+    A reader leaves the sides of `reactions` empty and lists their `terms`. It then calls `convert_to_amounts` and
+    `settle_stoichiometry`, which take out what a `Model` cannot hold, and last `finish`.
+    """
 
     source: str
     name: str
@@ -30,66 +43,129 @@ class Draft:
     species: dict[str, None] = field(default_factory=dict)
     fixed: set[str] = field(default_factory=set)
     reactions: list[tuple[Reaction, int]] = field(default_factory=list)
+    terms: list[list[Term]] = field(default_factory=list)  # for each reaction
     events: list[tuple[Event, int]] = field(default_factory=list)
-    values: dict[str, tuple[Formula, int]] = field(default_factory=dict)
-    definitions: dict[str, tuple[Formula, int]] = field(default_factory=dict)
+    values: Statements = field(default_factory=dict)
+    definitions: Statements = field(default_factory=dict)
+    rate_rules: Statements = field(default_factory=dict)
+    conversion_factors: Statements = field(default_factory=dict)  # by species
+    ode_only: str | None = None
+    reserved: set[str] = field(default_factory=set)  # further names that `fresh` must avoid
 
     def fail(self, line: int, problem: str) -> NoReturn:
         raise ModelError(f"{self.source}, line {line}: {problem}") from None
 
-    def finish(self) -> Model:
-        if not self.species:
+    @property
+    def declared(self) -> set[str]:
+        return {*self.species, *self.values, *self.definitions, *self.rate_rules}
+
+    @property
+    def event_targets(self) -> set[str]:
+        return {target for event, _ in self.events for target, _ in event.assignments}
+
+    @property
+    def changing(self) -> set[str]:
+        """The names that are more than plain parameters or formulas."""
+        return {*self.species, *self.rate_rules, *self.event_targets}
+
+    def fresh(self, wanted: str) -> str:
+        """A name that nothing else has."""
+        tables = self.reserved, self.species, self.values, self.definitions, self.rate_rules
+        while any(wanted in table for table in tables):
+            wanted += "_"
+        self.reserved.add(wanted)
+        return wanted
+
+    def formulas(self) -> Iterator[tuple[Formula, int, str]]:
+        """Each formula, its line, and how a message calls it."""
+        for reaction, line in self.reactions:
+            yield reaction.rate, line, f"the rate of '{reaction.label}'"
+        for terms, (_, line) in zip(self.terms, self.reactions, strict=False):
+            yield from ((term.multiple, line, f"the stoichiometry of '{term.species}'") for term in terms)
+        for what, table in self._tables().items():
+            yield from ((formula, line, f"{what} '{key}'") for key, (formula, line) in table.items())
+        for event, line in self.events:
+            place = f"the event '{event.label}'"
+            yield from ((formula, line, place) for formula in event.formulas)
+
+    def change_formulas(self, change: Callable[[Formula], Formula]) -> None:
+        self.reactions = [(replace(reaction, rate=change(reaction.rate)), line) for reaction, line in self.reactions]
+        self.terms = [[term._replace(multiple=change(term.multiple)) for term in terms] for terms in self.terms]
+        self.events = [(event.with_formulas(change), line) for event, line in self.events]
+        for table in self._tables().values():
+            table.update({key: (change(formula), line) for key, (formula, line) in table.items()})
+
+    def substitute(self, formulas: Mapping[str, Formula]) -> None:
+        self.change_formulas(lambda formula: formula.substitute(formulas))
+
+    def sources(self, formula: Formula, *tables: Statements) -> set[str]:
+        """The names that `formula` reads, directly or by way of the statements in `tables`."""
+        found, waiting = set[str](), list(formula.names)
+        while waiting:
+            if (key := waiting.pop()) not in found:
+                found.add(key)
+                waiting += [used for table in tables if key in table for used in table[key][0].names]
+        return found
+
+    def make_constants(self, not_finite: Set[Formula]) -> None:
+        """A parameter must be finite, so one that is given as one of these, and never changes, becomes a `:=`."""
+        changing = self.changing
+        for key in [key for key, (formula, _) in self.values.items() if formula in not_finite and key not in changing]:
+            self.definitions[key] = self.values.pop(key)
+
+    def check_names(self, known: set[str]) -> None:
+        for formula, line, place in self.formulas():
+            if unknown := min(formula.names - known, default=None):
+                hint = " Time is written 'time'." if unknown == "t" else suggestion(unknown, known - {CLOCK})
+                hint = hint or f" Give it a value, as in '{unknown} = 1'."
+                self.fail(line, f"unknown name '{unknown}' in {place}.{hint}")
+
+    def finish(self, numbers_are_triggers: bool = False) -> Model:
+        if not self.declared:
             raise ModelError(f"{self.source} has no species. Add a reaction, such as 'X -> 2 X; 0.5*X'.")
-        declared = {*self.species, *self.values, *self.definitions}
-        builtins = builtins_outside(declared)
-        self._check_names(declared | builtins.keys() | {CLOCK})
-        self._check_roles()
+        self._check_rules()
+        self._check_reactions()
+        self._check_events()
         self._start_missing_species_at_zero()
-
-        def resolved(statements: Iterable[tuple[str, Formula]]) -> tuple[tuple[str, Formula], ...]:
-            return tuple((key, formula.substitute(builtins)) for key, formula in statements)
-
         # Start values come first, so that equal models compare equal however they were written.
         order = dict.fromkeys([*(s for s in self.species if s in self.values), *self.values])
         model = Model(
             name=self.name,
             species=tuple(self.species),
-            reactions=tuple(replace(r, rate=r.rate.substitute(builtins)) for r, _ in self.reactions),
-            events=tuple(
-                replace(e, trigger=e.trigger.substitute(builtins), assignments=resolved(e.assignments))
-                for e, _ in self.events
-            ),
+            reactions=tuple(reaction for reaction, _ in self.reactions),
+            events=(),
             description=self.description,
-            _fixed=frozenset(s for s in self.fixed if s in self.species and s not in self.definitions),
-            _values=resolved((key, self.values[key][0]) for key in order),
-            _definitions=resolved((key, formula) for key, (formula, _) in self.definitions.items()),
+            _fixed=frozenset((self.fixed & self.species.keys()) - self.definitions.keys() - self.rate_rules.keys()),
+            _values=tuple((key, self.values[key][0]) for key in order),
+            _definitions=tuple((key, formula) for key, (formula, _) in self.definitions.items()),
+            _rate_rules=tuple((key, formula) for key, (formula, _) in self.rate_rules.items()),
+            _ode_only=self.ode_only,
         )
         self._check_expansions(model)
+        if self.events:
+            model = replace(model, events=tuple(self._with_conditions(model, numbers_are_triggers)))
         network_of(model).check_values()
         return model
 
-    def _formulas(self) -> Iterator[tuple[Formula, int, str]]:
-        for reaction, line in self.reactions:
-            yield reaction.rate, line, f"the rate of '{reaction.label}'"
-        for key, (formula, line) in self.values.items():
-            yield formula, line, f"the value of '{key}'"
-        for key, (formula, line) in self.definitions.items():
-            yield formula, line, f"the formula for '{key}'"
-        for event, line in self.events:
-            for formula in (event.trigger, *(formula for _, formula in event.assignments)):
-                yield formula, line, f"the event '{event.label}'"
+    def _tables(self) -> dict[str, Statements]:
+        return {
+            "the value of": self.values,
+            "the formula for": self.definitions,
+            "the rate rule for": self.rate_rules,
+            "the conversion factor of": self.conversion_factors,
+        }
 
-    def _check_names(self, known: set[str]) -> None:
-        for formula, line, place in self._formulas():
-            for unknown in sorted(formula.names - known):
-                hint = " Time is written 'time'." if unknown == "t" else suggestion(unknown, known - {CLOCK})
-                hint = hint or f" Give it a value, as in '{unknown} = 1'."
-                self.fail(line, f"unknown name '{unknown}' in {place}.{hint}")
-
-    def _check_roles(self) -> None:
+    def _check_rules(self) -> None:
         for key, (_, line) in self.definitions.items():
             if key in self.values:
                 self.fail(line, f"'{key}' has both a formula (:=) and a value (=). Keep one.")
+        for key, (_, line) in self.rate_rules.items():
+            if key in self.definitions:
+                self.fail(line, f"'{key}' has both a formula (:=) and a rate rule. Keep one.")
+            if key not in self.values and key not in self.species:
+                self.fail(line, f"'{key}' has a rate rule but no start value. Give it one, as in '{key} = 0'.")
+
+    def _check_reactions(self) -> None:
         named: set[str] = set()
         for reaction, line in self.reactions:
             if reaction.name in named:
@@ -102,6 +178,14 @@ class Draft:
                         f"'{reaction.label}' changes '{species}', which a formula (:=) defines. "
                         "Give it a start value (=) instead, or take it out of the reaction.",
                     )
+                if species in self.rate_rules and species not in self.fixed:
+                    self.fail(
+                        line,
+                        f"'{reaction.label}' changes '{species}', which has a rate rule. Write the rule as a "
+                        f"reaction, or write '${species}' so that reactions leave it alone.",
+                    )
+
+    def _check_events(self) -> None:
         for event, line in self.events:
             targets = [target for target, _ in event.assignments]
             for target in targets:
@@ -127,10 +211,17 @@ class Draft:
         network = network_of(model)
         network.in_order(dict(network.definitions))
         try:
-            for formula, _, _ in self._formulas():
+            for formula, _, _ in self.formulas():
                 network.expand(formula)
         except ModelError as error:
             raise ModelError(f"{self.source}: with its := formulas filled in, {error}") from None
-        for event, (_, line) in zip(model.events, self.events, strict=True):
-            if not network.expand(event.trigger).is_condition and event.trigger.op != "number":
+
+    def _with_conditions(self, model: Model, numbers_are_triggers: bool) -> Iterator[Event]:
+        for event, line in self.events:
+            trigger = network_of(model).expand(event.trigger)
+            if trigger.is_condition or event.trigger.op == "number":
+                yield event
+            elif numbers_are_triggers or trigger.op == "piecewise":
+                yield replace(event, trigger=apply("ne", event.trigger, ZERO))
+            else:
                 self.fail(line, f"the trigger of '{event.label}' must compare, as in 'at (time > 20): ...'.")

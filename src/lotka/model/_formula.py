@@ -166,6 +166,8 @@ def _text(formula: Formula) -> tuple[str, int]:
         return text, _UNARY if text.startswith("-") else _ATOM
     if op == "name":
         return "time" if formula == TIME else formula.value, _ATOM
+    if op == "unit":  # this and `call` are seen only in messages about text that is still being read
+        return f"{args[0]} {formula.value}", _PRODUCT
     if op == "add":
         text = _operand(args[0], _PRODUCT)
         for term in args[1:]:
@@ -190,4 +192,4 @@ def _text(formula: Formula) -> tuple[str, int]:
     if op in LOGICAL:
         parts = [_operand(arg, _COMPARISON) for arg in args]
         return (" && ".join(parts), _AND) if op == "and" else (" || ".join(parts), _OR)
-    return f"{op}({', '.join([_text(arg)[0] for arg in args])})", _ATOM
+    return f"{formula.value or op}({', '.join([_text(arg)[0] for arg in args])})", _ATOM

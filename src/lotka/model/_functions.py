@@ -36,7 +36,11 @@ def call(function: str, args: list[Formula]) -> Formula:
     """Apply one of `FUNCTIONS`."""
     build, fewest, most = FUNCTIONS[function]
     if not fewest <= len(args) <= most:
-        wanted = {(1, 1): "one argument", (2, 2): "two arguments", (1, 2): "one or two arguments"}
+        wanted: dict[tuple[int, float], str] = {
+            (1, 1): "one argument",
+            (2, 2): "two arguments",
+            (1, 2): "one or two arguments",
+        }
         raise ModelError(f"{function} takes {wanted.get((fewest, most), 'one argument or more')}, not {len(args)}.")
     return build(*args)
 

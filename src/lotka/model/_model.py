@@ -46,6 +46,7 @@ class Model:
     _values: tuple[tuple[str, Formula], ...]  # the `=` statements
     _definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
     _rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
+    _ode_only: str | None = None  # see `Network.ode_only`
 
     @property
     def start(self) -> Mapping[str, float]:
@@ -68,7 +69,11 @@ class Model:
         for given, value in {**(values or {}), **more}.items():
             key = unicodedata.normalize("NFKC", str(given))
             if key in self._network.expanded:
-                raise InputError(f"'{key}' is defined by a formula (:=), so set the names in that formula.")
+                raise InputError(
+                    f"'{key}' is defined by a formula (:=), so set the names in that formula."
+                    if self._network.expanded[key].names
+                    else f"'{key}' is a constant (:=) or sets a stoichiometry, so change it in the model itself."
+                )
             if key not in formulas:
                 hint = suggestion(key, formulas) or f" It has {listing(formulas)}."
                 raise InputError(f"{self.name} has no parameter or species '{key}'.{hint}")
@@ -108,8 +113,9 @@ class Model:
     def _repr_html_(self) -> str:
         reactions = [[reaction.name or "", reaction.equation, str(reaction.rate)] for reaction in self.reactions]
         values = [[key, f"{value:.10g}"] for key, value in {**self.start, **self.parameters}.items()]
-        rules = [*(f"{key} := {formula}" for key, formula in self._definitions), *map(str, self.events)]
-        return as_html([self.name, table(["", "reaction", "rate"], reactions), table(["", "value"], values), *rules])
+        rules = [*self._network.rules, *map(str, self.events)]
+        tables = [table(["", "reaction", "rate"], reactions)] if reactions else []
+        return as_html([self.name, *tables, table(["", "value"], values), *rules])
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self)}
@@ -126,6 +132,7 @@ class Model:
             values=self._values,
             definitions=self._definitions,
             rate_rules=self._rate_rules,
+            ode_only=self._ode_only,
         )
 
 

@@ -36,6 +36,7 @@ class Network:
     values: tuple[tuple[str, Formula], ...]  # the `=` statements
     definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
     rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
+    ode_only: str | None = None  # the feature, if any, that was rewritten in a way that gives the wrong noise
 
     def with_formulas(self, formulas: Mapping[str, Formula]) -> Network:
         """The same structure, and so the same machine code, with other `=` statements."""
@@ -112,6 +113,12 @@ class Network:
         """The expanded rate of each reaction."""
         return tuple(self.expand(reaction.rate) for reaction in self.reactions)
 
+    @property
+    def rules(self) -> list[str]:
+        """The `:=` statements and the rate rules, as text."""
+        rules = ((" :=", self.definitions), ("' =", self.rate_rules))
+        return [f"{key}{sign} {formula}" for sign, statements in rules for key, formula in statements]
+
     @cached_property
     def initial(self) -> dict[str, float]:
         """The value of every name, and of the clock, at time 0."""
@@ -153,11 +160,15 @@ class Network:
         """The formula with every `:=` name written out."""
         return formula.substitute(self.expanded)
 
-    def read(self, text: str, purpose: str) -> Formula:
-        """Parse a user's formula over this model's names."""
+    def read(self, text: str, purpose: str, with_rates: bool = False) -> Formula:
+        """Parse a user's formula over this model's names. `with_rates`, a reaction's name stands for its rate."""
         if not isinstance(text, str):
             raise InputError(f"Give {purpose} as text, not {text!r}.")
         formula = parse_formula(text, purpose).substitute(builtins_outside(self.initial))
+        if with_rates and not formula.names <= self.initial.keys():
+            formula = formula.substitute(
+                {r.name: r.rate for r in self.reactions if r.name and r.name not in self.initial}
+            )
         if unknown := min(formula.names - self.initial.keys(), default=None):
             known = [key for key in self.initial if key != CLOCK]
             hint = suggestion(unknown, [*known, "time"]) or f" The model has {listing(known)}."
@@ -167,11 +178,11 @@ class Network:
     def formula_for(self, text: str) -> Formula:
         """The expanded formula for a name of the model, or for a user's formula over its names."""
         known = isinstance(text, str) and text in self.initial
-        return self.expand(name(text) if known else self.read(text, "the requested quantity"))
+        return self.expand(name(text) if known else self.read(text, "the requested quantity", with_rates=True))
 
     def condition(self, text: str, purpose: str) -> Formula:
         """Parse and expand a user's condition."""
-        condition = self.expand(self.read(text, purpose))
+        condition = self.expand(self.read(text, purpose, with_rates=True))
         if not condition.is_condition:
             raise ModelError(f"'{text}' is a number, but {purpose} must compare, as in '{text} == 0'.")
         return condition

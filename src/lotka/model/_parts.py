@@ -1,10 +1,15 @@
 """The reactions and events that a model is made of."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from lotka.model._formula import Formula, number_text
 
 Side = tuple[tuple[str, float], ...]
+# How the notes of an exported model begin, to carry `Network.ode_only`.
+ODE_ONLY_NOTE = "For the ODE only, because of "
 
 
 @dataclass(frozen=True)
@@ -58,9 +63,19 @@ class Event:
     def label(self) -> str:
         return self.name or f"at ({self.trigger})"
 
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return (self.trigger, *filter(None, [self.priority]), *(formula for _, formula in self.assignments))
+
+    def with_formulas(self, change: Callable[[Formula], Formula]) -> Event:
+        assignments = tuple((target, change(formula)) for target, formula in self.assignments)
+        priority = self.priority and change(self.priority)
+        return replace(self, trigger=change(self.trigger), assignments=assignments, priority=priority)
+
     def __str__(self) -> str:
         flags = {"t0": self.t0, "persistent": self.persistent, "fromTrigger": self.from_trigger}
         prefix = f"{self.name}: " if self.name else ""
-        options = "".join(f", {flag}=false" for flag, on in flags.items() if not on)
+        options = f", priority={self.priority}" if self.priority else ""
+        options += "".join(f", {flag}=false" for flag, on in flags.items() if not on)
         assignments = ", ".join(f"{target} = {formula}" for target, formula in self.assignments)
         return f"{prefix}at ({self.trigger}){options}: {assignments}"

@@ -30,6 +30,7 @@ def enlarged(model: Model, factor: int) -> Model:
         replace(
             event,
             trigger=per_room(event.trigger, False),
+            priority=event.priority and per_room(event.priority, False),
             assignments=tuple((key, per_room(value, key in densities)) for key, value in event.assignments),
         )
         for event in model.events
@@ -39,5 +40,6 @@ def enlarged(model: Model, factor: int) -> Model:
         model,
         reactions=tuple(replace(reaction, rate=per_room(reaction.rate, True)) for reaction in model.reactions),
         events=events,
+        _rate_rules=tuple((key, per_room(slope, False)) for key, slope in network.rate_rules),
         _values=(*values, (label, number(factor))),
     )

@@ -1,19 +1,23 @@
 """Build a `Model` from SBML Level 2 or 3. Every species becomes an amount."""
 
-import math
+import html
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from lotka._errors import ModelError, warn
-from lotka.model._draft import Draft, side
-from lotka.model._formula import ONE, Formula, apply, name, number
+from lotka.model._compartments import convert_to_amounts
+from lotka.model._draft import Draft, Statements, Term
+from lotka.model._formula import ONE, Formula, apply, name, negative
+from lotka.model._functions import INFINITY, NOT_A_NUMBER
 from lotka.model._model import Model
-from lotka.model._parts import Event, Reaction, Side
+from lotka.model._parts import ODE_ONLY_NOTE, Event, Reaction
 from lotka.model._reversible import both_ways, split_net_rate, subtracts_a_species
+from lotka.model._stoichiometry import settle_stoichiometry
 from lotka.model.sbml._document import open_document
-from lotka.model.sbml._mathml import from_mathml
+from lotka.model.sbml._mathml import from_mathml, literal
+from lotka.model.sbml._portable_events import restore_events
 from lotka.model.sbml._writer import ascii_id
 
 _MAX_CALL_DEPTH = 20
@@ -21,7 +25,9 @@ _MAX_CALL_DEPTH = 20
 
 def read_sbml(text: str, source: str, model_name: str) -> Model:
     document = open_document(text, source)
-    return _Reader(document.getModel(), Draft(source, model_name)).read()
+    note = re.search(rf">{ODE_ONLY_NOTE}([^<\"\n]+)<", text)
+    draft = Draft(source, model_name, ode_only=html.unescape(note[1]) if note else None)
+    return _Reader(document.getModel(), draft).read()
 
 
 def _name_of(element: Any) -> str:
@@ -40,23 +46,44 @@ class _Reader:
             if element.getId() in self.names:
                 draft.fail(element.getLine(), f"the identifier '{element.getId()}' is used twice. Rename one.")
             self.names[element.getId()] = _name_of(element)
-        self.taken = {*self.names.values(), *(reaction.getId() for reaction in sbml.getListOfReactions())}
+        reactions = sbml.getListOfReactions()
+        self.reactions = {reaction.getId(): reaction for reaction in reactions}
+        references = (r for each in reactions for r in (*each.getListOfReactants(), *each.getListOfProducts()))
+        self.references = {reference.getId(): reference for reference in references if reference.isSetId()}
+        draft.reserved = {*self.names.values(), *self.reactions, *self.references}
         self.functions: dict[str, tuple[int, Formula]] = {}
         self.rates: dict[str, Formula] = {}
         self.in_progress: list[str] = []
+        self.concentrations: dict[str, str] = {}  # the compartment of each species that is one
         self.used: set[str] = set()
+        # Level 3 Version 2 lets any formula be left out, and then its element has no effect.
+        self.rules = [rule for rule in sbml.getListOfRules() if rule.isSetMath()]
+        self.assignments = [each for each in sbml.getListOfInitialAssignments() if each.isSetMath()]
+        # A stoichiometry that something sets is a parameter like any other.
+        assigned = {rule.getVariable() for rule in self.rules} | {each.getSymbol() for each in self.assignments}
+        assigned |= {each.getVariable() for e in sbml.getListOfEvents() for each in e.getListOfEventAssignments()}
+        self.names |= {key: key for key in self.references if key in assigned and key not in self.names}
 
     def read(self) -> Model:
-        for rule in self.sbml.getListOfRules():
-            self._assign(self.draft.definitions, rule.getVariable(), rule)
-        for assignment in self.sbml.getListOfInitialAssignments():
-            self._assign(self.draft.values, assignment.getSymbol(), assignment)
-        self._each(self.sbml.getListOfSpecies(), self._species)
-        self._each(self.sbml.getListOfParameters(), self._parameter)
-        self._each(self.sbml.getListOfReactions(), self._reaction)
-        self._each(self.sbml.getListOfEvents(), self._event)
-        self._each(self.sbml.getListOfCompartments(), self._compartment)
-        return self.draft.finish()
+        sbml, draft = self.sbml, self.draft
+        for rule in self.rules:
+            self._assign(draft.rate_rules if rule.isRate() else draft.definitions, rule.getVariable(), rule)
+        for assignment in self.assignments:
+            self._assign(draft.values, assignment.getSymbol(), assignment)
+        self._each(sbml.getListOfSpecies(), self._species)
+        self._each(sbml.getListOfParameters(), self._parameter)
+        self._each(sbml.getListOfReactions(), self._reaction)
+        self._each(sbml.getListOfEvents(), self._event)
+        restore_events(draft)
+        convert_to_amounts(draft, self.concentrations)
+        self.used |= {key for formula, _, _ in draft.formulas() for key in formula.names}
+        self._each(sbml.getListOfParameters(), self._require_value)
+        if not draft.declared:
+            self.used = set(self.names.values())
+        self._each(sbml.getListOfCompartments(), self._compartment)
+        draft.make_constants({INFINITY, negative(INFINITY), NOT_A_NUMBER})
+        self._split_net_rates(skipped=settle_stoichiometry(draft))
+        return draft.finish(numbers_are_triggers=True)
 
     @contextmanager
     def _at(self, element: Any) -> Iterator[None]:
@@ -74,48 +101,32 @@ class _Reader:
         return key in self.draft.values or key in self.draft.definitions
 
     def _fresh(self, wanted: str) -> str:
-        while wanted in self.taken:
-            wanted += "_"
-        self.taken.add(wanted)
-        return wanted
+        return self.draft.fresh(wanted)
 
     # Formulas
 
     def _known(self, identifier: str) -> str:
         if identifier not in self.names:
             raise ModelError(f"'{identifier}' is not a species, parameter or compartment. Declare it.")
-        self.used.add(identifier)
         return self.names[identifier]
 
-    def _volume(self, identifier: str) -> Formula | None:
-        """The compartment size that turns this symbol into an amount, if it is a concentration."""
-        species = self.sbml.getSpecies(identifier)
-        if species is None or species.getHasOnlySubstanceUnits():
-            return None
-        compartment = self.sbml.getCompartment(species.getCompartment())
-        if compartment is not None and compartment.getSpatialDimensionsAsDouble() == 0:
-            return None
-        return name(self._known(species.getCompartment()))
+    def _target(self, identifier: str) -> str:
+        self.used.add(self._known(identifier))
+        return self.names[identifier]
 
     def _meaning(self, identifier: str) -> Formula:
-        if identifier not in self.names:
-            element = self.sbml.getElementBySId(identifier)
-            if element is not None and element.getElementName() == "reaction":
-                return self._rate(element)
-            if element is not None and element.getElementName() == "speciesReference":
-                return number(self._stoichiometry(element))
-        symbol, volume = name(self._known(identifier)), self._volume(identifier)
-        return symbol if volume is None else apply("div", symbol, volume)
+        if identifier not in self.names and identifier in self.reactions:
+            return self._rate(self.reactions[identifier])
+        if identifier not in self.names and identifier in self.references:
+            with self._expanding(identifier):
+                return self._stoichiometry(self.references[identifier])
+        return name(self._known(identifier))
 
     def _formula(self, holder: Any, local: Mapping[str, Formula] | None = None) -> Formula:
         if holder is None or not holder.isSetMath():
             raise ModelError("a formula (<math>) is missing here. Add it.")
         scope = local or {}
         return from_mathml(holder.getMath(), lambda key: scope.get(key) or self._meaning(key), self._call)
-
-    def _as_amount(self, identifier: str, holder: Any) -> Formula:
-        formula, volume = self._formula(holder), self._volume(identifier)
-        return formula if volume is None else apply("mul", formula, volume)
 
     @contextmanager
     def _expanding(self, identifier: str) -> Iterator[None]:
@@ -134,6 +145,8 @@ class _Reader:
             slots = {function.getArgument(i).getName(): name(f"<{i}>") for i in range(count)}
             with self._expanding(identifier):
                 body = from_mathml(function.getBody(), lambda k: slots.get(k) or self._meaning(k), self._call)
+            if body == NOT_A_NUMBER:  # how some tools stand in for rateOf, or for a random draw
+                raise ModelError(f"the function '{identifier}' is not supported: its body is only NaN. Write it out.")
             self.functions[identifier] = count, body
         count, body = self.functions[identifier]
         if len(args) != count:
@@ -142,53 +155,53 @@ class _Reader:
 
     # Elements
 
-    def _assign(self, table: dict[str, tuple[Formula, int]], identifier: str, holder: Any) -> None:
+    def _assign(self, table: Statements, identifier: str, holder: Any) -> None:
         with self._at(holder):
-            key = self._known(identifier)
-            if self._has_formula(key):
+            key = self._target(identifier)
+            if key in table or key in self.draft.definitions:
                 raise ModelError(f"'{identifier}' has two rules or initial assignments. Keep one.")
-            table[key] = self._as_amount(identifier, holder), holder.getLine()
+            table[key] = self._formula(holder), holder.getLine()
 
     def _species(self, species: Any) -> None:
-        key = self.names[species.getId()]
+        key, line = self.names[species.getId()], species.getLine()
         self.draft.species[key] = None
         if species.getBoundaryCondition() or species.getConstant():
             self.draft.fixed.add(key)
-        if species.getConstant() and self._volume(species.getId()) and self._varies(species.getCompartment()):
-            raise ModelError(
-                f"a constant concentration ('{key}') in a compartment that changes size is not supported. "
-                "Make it a parameter."
-            )
+        if factor := species.getConversionFactor() or self.sbml.getConversionFactor():
+            self.draft.conversion_factors[key] = name(self._known(factor)), line
+        home = self.sbml.getCompartment(species.getCompartment())
+        is_amount = species.getHasOnlySubstanceUnits() or (
+            home is not None and home.getSpatialDimensionsAsDouble() == 0
+        )
+        if not is_amount:
+            self.concentrations[key] = self._known(species.getCompartment())
         if self._has_formula(key):
             return
         if species.isSetInitialAmount():
-            start = number(species.getInitialAmount())
+            start = literal(species.getInitialAmount())
+            self.draft.values[key] = start if is_amount else apply("div", start, name(self.concentrations[key])), line
         elif species.isSetInitialConcentration():
-            size = name(self._known(species.getCompartment()))
-            start = apply("mul", number(species.getInitialConcentration()), size)
-        else:
-            return
-        self.draft.values[key] = start, species.getLine()
-
-    def _varies(self, identifier: str) -> bool:
-        compartment = self.sbml.getCompartment(identifier)
-        return compartment is not None and not compartment.getConstant()
+            start, size = literal(species.getInitialConcentration()), name(self._known(species.getCompartment()))
+            self.draft.values[key] = apply("mul", start, size) if is_amount else start, line
 
     def _parameter(self, parameter: Any, key: str | None = None) -> None:
         key = key or self.names[parameter.getId()]
-        if not self._has_formula(key):
-            if not parameter.isSetValue():
-                raise ModelError(f"the parameter '{parameter.getId()}' has no value. Give it one.")
-            self.draft.values[key] = number(parameter.getValue()), parameter.getLine()
+        if parameter.isSetValue() and not self._has_formula(key):
+            self.draft.values[key] = literal(parameter.getValue()), parameter.getLine()
+
+    def _require_value(self, parameter: Any) -> None:
+        key = self.names[parameter.getId()]
+        if key in self.used and not self._has_formula(key):
+            raise ModelError(f"the parameter '{parameter.getId()}' has no value. Give it one.")
 
     def _compartment(self, compartment: Any) -> None:
         """A compartment becomes a parameter, if anything depends on its size."""
         key = self.names[compartment.getId()]
-        if compartment.getId() not in self.used or self._has_formula(key):
+        if key not in self.used or self._has_formula(key):
             return
         if not compartment.isSetSize():
             warn(f"{self.draft.source}: the compartment '{key}' has no size, so 1 is used.")
-        size = number(compartment.getSize()) if compartment.isSetSize() else ONE
+        size = literal(compartment.getSize()) if compartment.isSetSize() else ONE
         self.draft.values[key] = size, compartment.getLine()
 
     def _rate(self, reaction: Any) -> Formula:
@@ -199,36 +212,49 @@ class _Reader:
             local = {}
             for parameter in law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters():
                 key = self._fresh(f"{identifier}_{parameter.getId()}")
+                if not parameter.isSetValue():
+                    raise ModelError(f"the parameter '{parameter.getId()}' has no value. Give it one.")
                 self._parameter(parameter, key)
                 local[parameter.getId()] = name(key)
             with self._expanding(identifier):
                 self.rates[identifier] = self._formula(law, local)
         return self.rates[identifier]
 
-    def _stoichiometry(self, reference: Any) -> float:
-        count: float = reference.getStoichiometry()
+    def _stoichiometry(self, reference: Any) -> Formula:
+        key = reference.getId()
+        if reference.isSetStoichiometryMath():
+            return self._formula(reference.getStoichiometryMath())
+        if key in self.names and self._has_formula(key):
+            return name(key)
+        count = literal(reference.getStoichiometry())
         if reference.getLevel() > 2 and not reference.isSetStoichiometry():
             warn(f"{self.draft.source}: a stoichiometry of '{reference.getSpecies()}' is not set, so 1 is used.")
-            return 1.0
-        if not 0 <= count < math.inf:
-            raise ModelError(f"the stoichiometry of '{reference.getSpecies()}' is {count}. Make it positive.")
-        return count
-
-    def _side(self, references: Any) -> Side:
-        for reference in references:
-            if self.sbml.getSpecies(reference.getSpecies()) is None:
-                raise ModelError(f"the species '{reference.getSpecies()}' is not declared. Declare it.")
-        return side((self.names[r.getSpecies()], self._stoichiometry(r)) for r in references)
+            count = ONE
+        if key not in self.names:
+            return count
+        self.draft.values[key] = count, reference.getLine()
+        return name(key)
 
     def _reaction(self, element: Any) -> None:
-        reactants, products = (
-            self._side(element.getListOfReactants()),
-            self._side(element.getListOfProducts()),
-        )
+        terms = []
+        for is_product, references in ((False, element.getListOfReactants()), (True, element.getListOfProducts())):
+            for reference in references:
+                key = self.names.get(reference.getSpecies(), "")
+                if key not in self.draft.species:
+                    raise ModelError(f"the species '{reference.getSpecies()}' is not declared. Declare it.")
+                terms.append(Term(key, self._stoichiometry(reference), is_product))
         label = None if re.fullmatch(r"_J\d+", element.getId()) else _name_of(element)
-        reaction = Reaction(label, reactants, products, self._rate(element))
-        reactions = self._both_ways(reaction, element.getId()) if element.getReversible() else [reaction]
-        self.draft.reactions += [(each, element.getLine()) for each in reactions]
+        self.draft.reactions.append((Reaction(label, (), (), self._rate(element)), element.getLine()))
+        self.draft.terms.append(terms)
+
+    def _split_net_rates(self, skipped: set[int]) -> None:
+        whole, self.draft.reactions = self.draft.reactions, []
+        for place, (reaction, line) in enumerate(whole):
+            element = None if place in skipped else self.sbml.getReaction(place)
+            if element is not None and element.getReversible():
+                self.draft.reactions += [(each, line) for each in self._both_ways(reaction, element.getId())]
+            else:
+                self.draft.reactions.append((reaction, line))
 
     def _both_ways(self, reaction: Reaction, identifier: str) -> list[Reaction]:
         draft, rate = self.draft, reaction.rate
@@ -252,24 +278,17 @@ class _Reader:
         return [forward, backward]
 
     def _event(self, element: Any) -> None:
-        targets = [assignment.getVariable() for assignment in element.getListOfEventAssignments()]
-        for target in targets:
-            if self._volume(target) and self.sbml.getSpecies(target).getCompartment() in targets:
-                raise ModelError(
-                    f"an event that sets both the concentration '{target}' and the size of its compartment "
-                    "is not supported. Use two events."
-                )
-        trigger, level_2 = element.getTrigger(), element.getLevel() == 2
+        trigger, priority, level_2 = element.getTrigger(), element.getPriority(), element.getLevel() == 2
+        assignments = [each for each in element.getListOfEventAssignments() if each.isSetMath()]
+        if not assignments or trigger is None or not trigger.isSetMath():
+            return
         event = Event(
             name=_name_of(element) or None,
             trigger=self._formula(trigger),
-            assignments=tuple(
-                (self._known(target), self._as_amount(target, assignment))
-                for target, assignment in zip(targets, element.getListOfEventAssignments(), strict=True)
-            ),
+            assignments=tuple((self._target(each.getVariable()), self._formula(each)) for each in assignments),
             t0=level_2 or trigger.getInitialValue(),
             persistent=level_2 or trigger.getPersistent(),
             from_trigger=element.getUseValuesFromTriggerTime(),
+            priority=self._formula(priority) if priority is not None and priority.isSetMath() else None,
         )
-        if event.assignments:
-            self.draft.events.append((event, element.getLine()))
+        self.draft.events.append((event, element.getLine()))

@@ -1,14 +1,18 @@
 """Write a `Model` as SBML Level 3 Version 1."""
 
+import html
 import re
 import unicodedata
 from typing import Any
 
 import libsbml
 
+from lotka._errors import warn
 from lotka.model._formula import Formula
 from lotka.model._network import Network
+from lotka.model._parts import ODE_ONLY_NOTE
 from lotka.model.sbml._mathml import survives_writing, to_mathml
+from lotka.model.sbml._portable_events import with_portable_events
 
 
 def ascii_id(name: str) -> str:
@@ -28,9 +32,18 @@ def ascii_id(name: str) -> str:
 
 def write_sbml(network: Network) -> str:
     document = libsbml.SBMLDocument(3, 1)
-    _Writer(network, document.createModel()).write()
+    _warn_of_factorials(network)
+    _Writer(with_portable_events(network), document.createModel()).write()
     text: str = libsbml.writeSBMLToString(document)
     return text
+
+
+def _warn_of_factorials(network: Network) -> None:
+    formulas = [*network.rates, *network.slopes.values(), *network.expanded.values()]
+    formulas += [*(f for _, f in network.values), *(f for event in network.events for f in event.formulas)]
+    arguments = (node.args[0] for formula in formulas for node in formula.walk() if node.op == "factorial")
+    if any(x.op not in ("floor", "ceil") and not (x.op == "number" and x.value.is_integer()) for x in arguments):
+        warn("SBML defines factorial for whole numbers only, so other programs may differ from lotka between them.")
 
 
 class _Writer:
@@ -49,8 +62,11 @@ class _Writer:
         self.target.setExtentUnits("item")
         self._species()
         self._parameters()
-        for key, formula in self.defined.items():
-            rule = self.target.createAssignmentRule()
+        if self.network.ode_only:
+            note = html.escape(ODE_ONLY_NOTE + self.network.ode_only, quote=False)
+            self.target.setNotes(f'<p xmlns="http://www.w3.org/1999/xhtml">{note}</p>')
+        for key, formula in self.network.definitions + self.network.rate_rules:
+            rule = self.target.createAssignmentRule() if key in self.defined else self.target.createRateRule()
             rule.setVariable(self.ids[key])
             rule.setMath(to_mathml(formula, self.ids))
         self._reactions()
@@ -131,6 +147,8 @@ class _Writer:
             trigger.setInitialValue(event.t0)
             trigger.setPersistent(event.persistent)
             trigger.setMath(to_mathml(self._condition(event.trigger), self.ids, as_condition=True))
+            if event.priority:
+                element.createPriority().setMath(to_mathml(event.priority, self.ids))
             for key, formula in event.assignments:
                 assignment = element.createEventAssignment()
                 assignment.setVariable(self.ids[key])

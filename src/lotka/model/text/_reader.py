@@ -1,26 +1,44 @@
 """Build a `Model` from model text."""
 
+import re
+import unicodedata
 from itertools import takewhile
+from typing import Any
 
 from lark import Token
 
 from lotka._errors import warn
-from lotka.model._draft import Draft, side
-from lotka.model._formula import Formula
+from lotka.model._compartments import convert_to_amounts
+from lotka.model._draft import Draft, Statements, Term, side
+from lotka.model._formula import CLOCK, ONE, ZERO, Formula, factors, name, negative
 from lotka.model._model import Model
-from lotka.model._parts import Event, Reaction
-from lotka.model.text._syntax import Statement, clean, parse_statements
+from lotka.model._parts import ODE_ONLY_NOTE, Event, Reaction
+from lotka.model._stoichiometry import settle_stoichiometry
+from lotka.model.text._calls import Calls
+from lotka.model.text._reaction_names import NO_RATE, set_rates, write_out_rates
+from lotka.model.text._syntax import NOT_FINITE, Subject, builtins_outside, clean, parse_statements
+from lotka.model.text._syntax_errors import MisuseError, located
 
 _FLAGS = {"t0": "t0", "persistent": "persistent", "fromTrigger": "from_trigger"}
-_Terms = list[tuple[Token | None, Token | None, Token]]
+_DEFAULT_COMPARTMENT = "default_compartment"
+# Attributes that only describe or draw: ontology terms, uncertainties, layout and style.
+_DESCRIPTIVE = re.compile(
+    r"sboTerm|layout|autolayout|position|pos|size|[xy]|width|height|shape|font\w*|\w*[cC]olor|line\w*|stroke\w*"
+    r"|mean|median|mode|stdev|standard\w+|variance|coefficientOfVariation|kurtosis|skewness|sampleSize|range"
+    r"|\w+Interval|interquartileRange|distribution|externalParameter"
+)
+_Terms = list[tuple[Formula | None, Token | None, Token]]
 
 
 def read_antimony(text: str, source: str, name: str) -> Model:
     text = clean(text)
     reader = _Reader(Draft(source, name, _opening_comment(text)))
-    for kind, parts in parse_statements(text, source):
-        getattr(reader, kind)(*parts)
-    return reader.finish()
+    try:
+        for kind, parts in parse_statements(text, source):
+            getattr(reader, kind)(*parts)
+        return reader.finish()
+    except MisuseError as error:
+        raise located(text, source, error.position, error.problem) from None
 
 
 def _opening_comment(text: str) -> str:
@@ -37,83 +55,228 @@ class _Reader:
     """One method for each kind of statement, named after its grammar rule."""
 
     def __init__(self, draft: Draft) -> None:
-        self.draft = draft
-        self.constants: set[str] = set()
+        self.draft, self.calls = draft, Calls()
         self.opened = self.inside = False
+        self.functions: dict[str, tuple[list[str], Formula]] = {}
+        self.amounts: set[str] = set()  # the `substanceOnly` species
+        self.quantities: set[str] = set()  # declared as `formula`
+        self.compartments: dict[str, int] = {}
+        self.homes: dict[str, str] = {}
+        self.homes_by_reaction: dict[str, str] = {}
+        self.set_later: dict[str, bool] = {}  # for each reaction's name
+        self.delays: list[tuple[Formula, int]] = []
+        self.common_factor: tuple[Formula, int] | None = None
 
     def finish(self) -> Model:
-        self.draft.fixed |= self.constants
-        return self.draft.finish()
+        draft = self.draft
+        self.calls.quantities = draft.declared
+        self.calls.define(self.functions)
+        draft.change_formulas(self.calls.written_out)
+        for delay, line in self.delays:
+            if self.calls.written_out(delay) != ZERO:
+                advice = "Store the time in a parameter for a second event."
+                draft.fail(line, f"event delays ('after') are not supported in model text. {advice}")
+        if self.common_factor:
+            draft.conversion_factors = dict.fromkeys(draft.species, self.common_factor) | draft.conversion_factors
+        set_rates(draft, {*self.quantities, *self.compartments}, self.set_later)
+        concentrations = self._concentrations()
+        self._resolve_names()
+        self._check_counts()
+        convert_to_amounts(draft, concentrations)
+        settle_stoichiometry(draft)
+        return draft.finish()
+
+    def _concentrations(self) -> dict[str, str]:
+        """The compartment of each species that is not an amount. A compartment that matters is given a size."""
+        draft = self.draft
+        homes = dict.fromkeys(draft.species if _DEFAULT_COMPARTMENT in self.compartments else (), _DEFAULT_COMPARTMENT)
+        homes |= self.homes_by_reaction | self.homes
+        homes = {key: homes[key] for key in draft.species if key in homes and key not in self.amounts}
+        used = {*homes.values(), *draft.event_targets, *(key for f, _, _ in draft.formulas() for key in f.names)}
+        for key, line in {_DEFAULT_COMPARTMENT: 0, **self.compartments}.items():
+            if key in draft.species and key in self.compartments:
+                draft.fail(line, f"'{key}' is both a species and a compartment. Rename one.")
+            if key in used and key not in draft.declared:
+                if key != _DEFAULT_COMPARTMENT:
+                    warn(f"{draft.source}: the compartment '{key}' has no size, so 1 is used.")
+                draft.values[key] = ONE, line
+        return homes
+
+    def _resolve_names(self) -> None:
+        draft, declared = self.draft, self.draft.declared
+        builtins = builtins_outside(declared)
+        write_out_rates(draft, declared | builtins.keys())
+        draft.check_names(declared | builtins.keys() | {CLOCK})
+        spelled = [name(word) for word in NOT_FINITE if word in builtins]
+        draft.make_constants({*spelled, *map(negative, spelled)})
+        draft.substitute(builtins)
+
+    def _check_counts(self) -> None:
+        """`S I -> ...` reads as S times I, but is more likely a slip."""
+        for terms, (reaction, line) in zip(self.draft.terms, self.draft.reactions, strict=True):
+            for species, count, is_product in (term for term in terms if term.multiple.op == "name"):
+                slip = f"If '{count} {species}' is two species, a '+' is missing."
+                if count.value in self.draft.species:
+                    self.draft.fail(line, f"the species '{count}' cannot be a stoichiometry. {slip}")
+                if not is_product and count in factors(reaction.rate)[0]:
+                    warn(f"{self.draft.source}, line {line}: '{count}' is read as a stoichiometry. {slip}")
 
     def reaction(
-        self, label: Token | None, left: _Terms | None, arrow: Token, right: _Terms | None, rate: Formula
+        self,
+        label: Subject | None,
+        left: _Terms | None,
+        arrow: Token,
+        right: _Terms | None,
+        rate: Formula | None,
+        home: Token | None,
     ) -> None:
+        terms = [
+            Term(self._species(dollar, species), count or ONE, is_product)
+            for is_product, written in ((False, left), (True, right))
+            for count, dollar, species in written or []
+        ]
+        if home := home or (label.home if label else None):
+            self.homes_by_reaction.update((term.species, self._compartment(home)) for term in terms)
+        key = str(label.key) if label else None
+        if key:
+            self.set_later[key] = False
+        # These sides only name the reaction in messages.
         reactants, products = (
-            side((self._species(dollar, species), float(count or 1)) for count, dollar, species in terms or [])
-            for terms in (left, right)
+            side((species, 1.0 if count.names else count.value) for species, count, made in terms if made == is_product)
+            for is_product in (False, True)
         )
-        reaction = Reaction(str(label) if label else None, reactants, products, rate)
-        self.draft.reactions.append((reaction, _line(arrow)))
+        self.draft.reactions.append((Reaction(key, reactants, products, rate or NO_RATE), _line(arrow)))
+        self.draft.terms.append(terms)
 
-    def assignment(self, dollar: Token | None, key: Token, formula: Formula) -> None:
-        self._store(self.draft.values, dollar, key, formula)
+    def interaction(self, label: Subject | None, actors: _Terms, reaction: Token) -> None:
+        """The rate says what it depends on, so this only declares species."""
+        for _, dollar, species in actors:
+            self._species(dollar, species)
 
-    def definition(self, dollar: Token | None, key: Token, formula: Formula) -> None:
-        self._store(self.draft.definitions, dollar, key, formula)
+    def assignment(self, subject: Subject, formula: Formula | None) -> None:
+        if formula is None:
+            self.draft.values.pop(self._subject(subject), None)
+        else:
+            self._store(self.draft.values, subject, formula)
 
-    def event(self, label: Token | None, at: Token, trigger: Formula, *rest: Statement) -> None:
-        flags = {}
-        for option in rest[:-1]:
-            _, key, setting = option.parts
-            if key == "priority":
-                self.draft.fail(_line(at), "event priorities are not supported. Events fire in their order.")
-            if key not in _FLAGS or str(setting) not in ("true", "false"):
+    def definition(self, subject: Subject, formula: Formula) -> None:
+        self._store(self.draft.definitions, subject, formula)
+
+    def rate_rule(self, subject: Subject, formula: Formula) -> None:
+        self._store(self.draft.rate_rules, subject, formula)
+
+    def event(self, label: Subject | None, at: Token, delay: Formula | None, trigger: Formula, *rest: Any) -> None:
+        *written, effects = rest
+        options: dict[str, Any] = {}
+        for _, key, setting in written:
+            if key == "priority" and setting is not None:
+                options["priority"] = setting
+            elif key in _FLAGS and str(setting) in ("true", "false"):
+                options[_FLAGS[key]] = str(setting) == "true"
+            else:
                 self.draft.fail(
                     _line(at),
-                    f"'{key} = {setting}' is not an option of an event. The options are t0, persistent and "
-                    "fromTrigger, each true or false; assignments go after the ':'.",
+                    f"'{key} = {setting or ''}' is not an option of an event. The options are priority, and t0, persistent "
+                    "and fromTrigger, each true or false; assignments go after the ':'.",
                 )
-            flags[_FLAGS[key]] = str(setting) == "true"
-        effects: list[Statement] = list(rest[-1])  # type: ignore[arg-type]
-        assignments = tuple((str(effect.parts[1]), effect.parts[2]) for effect in effects)
-        self.draft.events.append((Event(str(label) if label else None, trigger, assignments, **flags), _line(at)))
+        if delay is not None:
+            self.delays.append((delay, _line(at)))
+        assignments = tuple((str(key), formula) for _, key, formula in effects if formula is not None)
+        if assignments:
+            event = Event(str(label.key) if label else None, trigger, assignments, **options)
+            self.draft.events.append((event, _line(at)))
 
-    def declaration(self, *parts: Token | tuple[Token | None, Token, Formula | None]) -> None:
+    def declaration(self, *parts: Token | tuple[Subject, Formula | None]) -> None:
         kinds = [part for part in parts if isinstance(part, Token)]
-        for dollar, key, formula in (part for part in parts if not isinstance(part, Token)):
-            if "species" in kinds or dollar:
-                self._species(dollar, key)
+        for subject, formula in (part for part in parts if not isinstance(part, Token)):
+            key = self._subject(subject)
+            if "species" in kinds:
+                self._species(None, subject.key)
+            if "compartment" in kinds:
+                self._compartment(subject.key)
+            if "substanceOnly" in kinds:
+                self.amounts.add(key)
+            if "formula" in kinds:
+                self.quantities.add(key)
             if "const" in kinds:
-                self.constants.add(str(key))
+                self.draft.fixed.add(key)
+            elif "var" in kinds:
+                self.draft.fixed.discard(key)
             if formula is not None:
-                self.assignment(None, key, formula)
+                self.assignment(subject._replace(dollar=None), formula)
 
-    def opening(self, name: Token) -> None:
+    def function(self, key: Token, arguments: list[Token], body: Formula) -> None:
+        if key in self.functions:
+            self.draft.fail(_line(key), f"two functions are named '{key}'. Rename one.")
+        if len(set(arguments)) < len(arguments):
+            self.draft.fail(_line(key), f"two arguments of '{key}' have the same name. Rename one.")
+        self.functions[str(key)] = [str(argument) for argument in arguments], body
+
+    def opening(self, key: Token, interface: list[Token] | None) -> None:
         if self.opened:
-            self.draft.fail(_line(name), "several models in one file are not supported. Keep one.")
+            self.draft.fail(_line(key), "several models in one file are not supported. Keep one.")
         self.opened = self.inside = True
-        self.draft.name = str(name)
+        self.draft.name = str(key)
 
-    def closing(self, word: Token) -> None:
-        if word != "end" or not self.inside:
+    def mention(self, subject: Subject) -> None:
+        word = subject.key
+        if subject.dollar or subject.home or subject.unit:
+            self._subject(subject)
+        elif word == "end" and self.inside:
+            self.inside = False
+        else:
             self.draft.fail(
                 _line(word),
                 f"column {word.column} holds '{word}' alone. Give it a value, as in '{word} = 1', or remove it.",
             )
-        self.inside = False
 
-    def _species(self, dollar: Token | None, token: Token) -> str:
+    def unit(self, statement: Token) -> None:
+        self.calls.units.add(re.findall(r"\w+", statement)[1])
+
+    def annotation(self, topic: Token, *texts: Token) -> None:
+        if topic.split() == ["model", "notes"] and texts[0].startswith(f'"{ODE_ONLY_NOTE}'):
+            self.draft.ode_only = texts[0][1:-1].removeprefix(ODE_ONLY_NOTE)
+
+    def attribute(self, statement: Token) -> None:
+        path, value = (part.strip() for part in unicodedata.normalize("NFKC", statement).split("=", 1))
+        owner, *attributes = path.split(".")
+        if attributes == ["conversionFactor"] and value.isidentifier():
+            if owner == "model":
+                self.common_factor = name(value), _line(statement)
+            else:
+                self.draft.conversion_factors[self._species(None, owner)] = name(value), _line(statement)
+        elif not any(map(_DESCRIPTIVE.fullmatch, attributes)):
+            raise MisuseError(
+                statement, f"'{path}' is not supported: there are no submodels, and a conversionFactor is a name."
+            )
+
+    def _species(self, dollar: Token | None, token: str) -> str:
         self.draft.species.setdefault(str(token))
         if dollar:
             self.draft.fixed.add(str(token))
         return str(token)
 
-    def _store(self, table: dict[str, tuple[Formula, int]], dollar: Token | None, key: Token, formula: Formula) -> None:
-        if dollar:
-            self._species(dollar, key)
+    def _compartment(self, token: Token) -> str:
+        self.compartments.setdefault(str(token), _line(token))
+        return str(token)
+
+    def _subject(self, subject: Subject) -> str:
+        key = str(subject.key)
+        if subject.dollar:
+            self._species(subject.dollar, key)
+        if subject.home:
+            self.homes[key] = self._compartment(subject.home)
+        if subject.unit:
+            self.calls.units.update(re.findall(r"\w+", subject.unit)[1:])
+        return key
+
+    def _store(self, table: Statements, subject: Subject, formula: Formula) -> None:
+        key, line = self._subject(subject), _line(subject.key)
         if key in table and table[key][0] != formula:
             warn(
-                f"{self.draft.source}, line {key.line}: '{key}' was already set on line {table[key][1]}. "
+                f"{self.draft.source}, line {line}: '{key}' was already set on line {table[key][1]}. "
                 "The later value is used."
             )
-        table[str(key)] = (formula, _line(key))
+        if key in self.set_later:
+            self.set_later[key] = True
+        table[key] = formula, line

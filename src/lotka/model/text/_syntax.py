@@ -1,4 +1,4 @@
-"""The grammar of model text, and its translation into formulas and statements."""
+"""Parse model text into formulas and statements."""
 
 import math
 import re
@@ -12,77 +12,18 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from lotka._errors import ModelError, warn
-from lotka._wording import listing, suggestion
-from lotka.model._formula import (
-    COMPARISONS,
-    ONE,
-    TIME,
-    UNARY_FUNCTIONS,
-    ZERO,
-    Formula,
-    apply,
-    chain,
-    name,
-    negative,
-    number,
-)
-from lotka.model.text._syntax_errors import explain
+from lotka.model._formula import COMPARISONS, ONE, TIME, ZERO, Formula, apply, chain, name, negative, number
+from lotka.model._functions import AVOGADRO, INFINITY, NOT_A_NUMBER, remainder
+from lotka.model.text._calls import Calls
+from lotka.model.text._grammar import GRAMMAR, LONE
+from lotka.model.text._syntax_errors import MisuseError, explain, located
 
-# No word is reserved: a keyword is recognised by what follows it, so `at` or `end` may be a name.
-# The marker of a lone formula lets one parse table, which takes time to build, serve both uses.
-_GRAMMAR = r"""
-start: _statement? ((_NEWLINE | ";") _statement?)*
-     | _LONE formula
-_statement: reaction | assignment | definition | event | declaration | opening | closing
-
-reaction: [NAME ":"] [side] ARROW [side] ";" formula
-side: term ("+" term)*
-term: [NUMBER] [DOLLAR] NAME
-assignment: [DOLLAR] NAME "=" formula
-definition: [DOLLAR] NAME ":=" formula
-event: [NAME ":"] AT formula ("," assignment)* ":" effects
-effects: assignment ("," assignment)*
-declaration: KIND+ declared ("," declared)*
-declared: [DOLLAR] NAME ["=" formula]
-opening: _MODEL NAME ("(" ")")?
-closing: NAME
-
-?formula: conjunction (OR conjunction)*
-?conjunction: comparison ("&&" comparison)*
-?comparison: sum (COMPARE sum)*
-?sum: product ((PLUS | MINUS) product)*
-?product: unary (TIMES unary)*
-?unary: power | (PLUS | MINUS | NOT) unary
-?power: atom (_POWER unary)?
-?atom: NUMBER -> literal
-     | NAME -> reference
-     | NAME "(" formula ("," formula)* ")" -> call
-     | "(" formula ")" -> bracketed
-
-_LONE: "\x02"
-AT.2: /at(?=[ \t]*[(!]|[ \t]+\w)/
-KIND.2: /(species|substanceOnly|const|var)(?=[ \t]+[\w$])/
-_MODEL.2: /model([ \t]+|[ \t]*\*[ \t]*)(?=\w)/
-NAME: /[^\W\d\u00b2\u00b3\u00b9\u2070-\u207f][^\W\u00b2\u00b3\u00b9\u2070-\u207f]*/
-NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
-ARROW.2: /->|=>/
-COMPARE: /<=|>=|==|!=|<|>/
-_POWER.2: /\^|\*\*/
-TIMES: /[*\/]/
-OR: "||"
-PLUS: "+"
-MINUS: "-"
-NOT: "!"
-DOLLAR: "$"
-_NEWLINE: "\n"
-SKIPPED.3: /[^\S\n]+|[\u200b\ufeff\x1a]|(#|\/\/)[^\n]*|\/\*(.|\n)*?\*\/|\\[ \t]*\n/
-%ignore SKIPPED
-"""
-_LONE = "\x02"
+NOT_FINITE = dict.fromkeys(("inf", "INF", "infinity"), INFINITY)
+NOT_FINITE |= dict.fromkeys(("nan", "NaN", "NAN", "notanumber"), NOT_A_NUMBER)
 _BUILTINS = {"time": TIME, "pi": number(math.pi), "true": ONE, "false": ZERO}
-_SYNONYMS = {"log": "ln", "ceiling": "ceil"}
-_FUNCTIONS = sorted({*UNARY_FUNCTIONS, "log", "min", "max", "piecewise"})
+_BUILTINS |= {"exponentiale": number(math.e), "avogadro": AVOGADRO, **NOT_FINITE}
 _BY_SIGN = {sign: op for op, sign in COMPARISONS.items()}
+_PLAIN_LISTS = ("start", "side", "term", "effects", "effect", "declared", "names")
 
 
 class Statement(NamedTuple):
@@ -92,15 +33,20 @@ class Statement(NamedTuple):
     parts: list[Any]
 
 
+class Subject(NamedTuple):
+    """What a statement is about, as in `$key in home has unit`."""
+
+    dollar: Token | None
+    key: Token
+    home: Token | None
+    unit: Token | None
+
+
 class _Piece(NamedTuple):
     """A formula in the making, and whether the user wrote brackets around it."""
 
     formula: Formula
     bracketed: bool = False
-
-
-class _MisuseError(Exception):
-    """Text that fits the grammar but has no meaning: a token and what is wrong with it."""
 
 
 class _Builder(Transformer[Token, Any]):
@@ -110,7 +56,7 @@ class _Builder(Transformer[Token, Any]):
         if data.startswith("_"):
             return super().__default__(data, children, meta)  # type: ignore[no-untyped-call]
         parts = [child.formula if isinstance(child, _Piece) else child for child in children]
-        return parts if data in ("start", "side", "term", "effects", "declared") else Statement(data, parts)
+        return parts if data in _PLAIN_LISTS else Statement(data, parts)
 
     def NAME(self, token: Token) -> Token:
         # Python treats keyword arguments likewise, so `with_values(µ=1)` finds its name.
@@ -118,11 +64,21 @@ class _Builder(Transformer[Token, Any]):
 
     def NUMBER(self, token: Token) -> Token:
         if math.isinf(float(token)):
-            raise _MisuseError(token, f"the number {token[:20]} is too large. Keep numbers below 1e308.")
+            raise MisuseError(token, f"the number {token[:20]} is too large. Keep numbers below 1e308.")
         return token
 
     def literal(self, children: list[Token]) -> _Piece:
-        return _Piece(number(float(children[0])))
+        value, unit = number(float(children[0])), children[1]
+        return _Piece(Formula("unit", (value,), unit) if unit else value)
+
+    def subject(self, children: list[Any]) -> Subject:
+        return Subject(*children)
+
+    def count(self, children: list[Token]) -> Formula:
+        return number(-float(children[1]) if children[0] else float(children[1]))
+
+    def named_count(self, children: list[Token]) -> Formula:
+        return name(str(children[0]))
 
     def reference(self, children: list[Token]) -> _Piece:
         return _Piece(name(str(children[0])))
@@ -131,17 +87,7 @@ class _Builder(Transformer[Token, Any]):
         return _Piece(children[0].formula, bracketed=True)
 
     def call(self, children: list[Any]) -> _Piece:
-        token, args = children[0], [piece.formula for piece in children[1:]]
-        op = _SYNONYMS.get(token, str(token))
-        if op not in _FUNCTIONS:
-            hint = suggestion(token, _FUNCTIONS)
-            hint = hint or f" A product needs '*'. The functions are {listing(_FUNCTIONS, most=20)}."
-            raise _MisuseError(token, f"unknown function '{token}'.{hint}")
-        if op in UNARY_FUNCTIONS and len(args) != 1:
-            raise _MisuseError(token, f"{token} takes one argument, not {len(args)}.")
-        if op == "piecewise" and len(args) < 2:
-            raise _MisuseError(token, "write piecewise(value, condition, ..., otherwise).")
-        return _Piece(apply(op, *args))
+        return _Piece(Formula("call", tuple(piece.formula for piece in children[1:]), children[0]))
 
     def power(self, children: list[_Piece]) -> _Piece:
         return _Piece(apply("pow", children[0].formula, children[1].formula))
@@ -155,6 +101,8 @@ class _Builder(Transformer[Token, Any]):
         for sign, piece in zip(children[1::2], children[2::2], strict=True):
             if sign == "*":
                 operands.append(piece.formula)
+            elif sign == "%":
+                operands = [remainder(chain("mul", operands), piece.formula)]
             else:
                 operands = [apply("div", chain("mul", operands), piece.formula)]
         return _Piece(chain("mul", operands))
@@ -168,7 +116,7 @@ class _Builder(Transformer[Token, Any]):
 
     def comparison(self, children: list[Any]) -> _Piece:
         if children[0].formula.op == "not" and not children[0].bracketed:
-            raise _MisuseError(children[1], "to negate a comparison, put it in brackets: !(a > b).")
+            raise MisuseError(children[1], "to negate a comparison, put it in brackets: !(a > b).")
         links = [
             apply(_BY_SIGN[sign], left.formula, right.formula)
             for sign, (left, right) in zip(children[1::2], pairwise(children[::2]), strict=True)
@@ -192,7 +140,7 @@ _PARSING = threading.RLock()  # Lark finishes building its lexers while it first
 
 @cache
 def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", transformer=_Builder())
+    return Lark(GRAMMAR, parser="lalr", transformer=_Builder())
 
 
 def builtins_outside(declared: Container[str]) -> dict[str, Formula]:
@@ -205,18 +153,21 @@ def clean(text: str) -> str:
 
 
 def parse_statements(text: str, source: str) -> list[Statement]:
-    """Parse cleaned model text. `source` names it in errors."""
-    return _parse(text.replace(_LONE, "\ufffd"), source)
+    """Parse cleaned model text, and leave its calls for `Calls`. `source` names it in errors."""
+    return _parse(text.replace(LONE, "\ufffd"), source)
 
 
 def parse_formula(text: str, purpose: str) -> Formula:
     """Parse a lone formula. Built-in names are left for the caller to resolve."""
-    formula: Formula = _parse(_LONE + clean(text).replace("\n", " "), f"In {purpose}")[0]
-    return formula
+    text, source = LONE + clean(text).replace("\n", " "), f"In {purpose}"
+    try:
+        return Calls().written_out(_parse(text, source)[0])
+    except MisuseError as error:
+        raise located(text, source, error.position, error.problem) from None
 
 
 def _parse(text: str, source: str) -> list[Any]:
-    lone = text.startswith(_LONE)
+    lone = text.startswith(LONE)
     position = 0
     try:
         with _PARSING:
@@ -229,13 +180,8 @@ def _parse(text: str, source: str) -> list[Any]:
     except UnexpectedInput as error:
         position = max(position, error.pos_in_stream or 0)
         problem = explain(text, position, lone)
-    except _MisuseError as error:
-        position, problem = error.args[0].start_pos, error.args[1]
+    except MisuseError as error:
+        position, problem = error.position, error.problem
     except ModelError as error:
         problem = str(error)
-    start = text.rfind("\n", 0, position) + 1 + lone
-    line, column = text.count("\n", 0, position) + 1, position - start
-    skipped = max(0, column - 70)
-    excerpt = "".join(c if c.isprintable() else " " for c in text[start + skipped :][:100].split("\n")[0])
-    place = f"column {column + 1}" if lone else f"line {line}, column {column + 1}"
-    raise ModelError(f"{source}, {place}: {problem}\n    {excerpt}\n    {' ' * (column - skipped)}^")
+    raise located(text, source, position, problem)

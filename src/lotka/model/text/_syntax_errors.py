@@ -2,16 +2,20 @@
 
 import re
 
+from lark import Token
+
+from lotka._errors import ModelError
+from lotka.model.text._grammar import LONE
+
 # Parts of Antimony that lotka does not have, each recognised by a pattern in its line.
 _UNSUPPORTED = (
-    (r"^\s*function\s+\w", "function definitions", "Name the formula with ':='."),
-    (r"^\s*compartment\s+\w|\w\s+in\s+\w", "compartments", "Load the model as SBML, where they are."),
-    (r"^\s*unit\s+\w|\w\s+has\s+\w", "units", "Remove them."),
     (r"^\s*import\s", "imports", "Put the whole model in one file."),
-    (r"\w\s*'\s*=", "rate rules (X' = ...)", "Write the change as reactions."),
-    (r"\bat\b.*\bafter\b", "event delays ('after')", "Store the time in a parameter for a second event."),
-    (r"\w\s+is\s+[\w\"]", "synonyms and display names ('is')", "Remove the line."),
-    (r"-\||\s-o\s", "interactions", "Remove the line: the rate already says what it depends on."),
+    (r"^\s*(\w+\s*:)?\s*0\s*=[^=>]", "algebraic rules", "Solve it for one name, with ':='."),
+    (r"^\s*constraint\s", "constraints", "Remove it, and give it as a stop condition."),
+    (r"^\s*(maximize|minimize)\s", "objectives of flux balance", "Give each reaction a rate."),
+    (r"^\s*(\w+\s*:\s*(?!at\b)\w+\(.*\)[\s;]*$|delete\s+\w+\.)", "submodels", "Write the model out as one."),
+    (r"^\s*(DNA|gene|operator)\s+\w+\s*([,;:]|$)", "DNA strands", "Write them as reactions."),
+    (r"\w\s+is\s+\w", "synonyms ('is')", "Use one of the two names throughout."),
 )
 _INSTEAD = {
     "−": "Write a plain '-'.",
@@ -26,9 +30,28 @@ _INSTEAD = {
     "|": "Write '||'.",
     "and": "Write '&&'.",
     "or": "Write '||'.",
-    "%": "Write a share as a decimal, and a remainder as a - b*floor(a/b).",
+    "’": "Write a plain '.",
+    "′": "Write a plain '.",
 }
 _REACTION = "A reaction reads like 'S + I -> 2 I; beta*S*I', and a side may be empty."
+
+
+class MisuseError(Exception):
+    """Text that fits the grammar but has no meaning."""
+
+    def __init__(self, token: Token, problem: str) -> None:
+        self.position, self.problem = token.start_pos or 0, problem
+
+
+def located(text: str, source: str, position: int, problem: str) -> ModelError:
+    """An error that quotes the line, and points at `position` in it."""
+    lone = text.startswith(LONE)
+    start = text.rfind("\n", 0, position) + 1 + lone
+    line, column = text.count("\n", 0, position) + 1, position - start
+    skipped = max(0, column - 70)
+    excerpt = "".join(c if c.isprintable() else " " for c in text[start + skipped :][:100].split("\n")[0])
+    place = f"column {column + 1}" if lone else f"line {line}, column {column + 1}"
+    return ModelError(f"{source}, {place}: {problem}\n    {excerpt}\n    {' ' * (column - skipped)}^")
 
 
 def explain(text: str, position: int, lone_formula: bool) -> str:
@@ -63,6 +86,8 @@ def _advice(before: str, token: str, after: str, lone_formula: bool) -> str:
         return "A ')' is missing."
     if token == ")" and not unclosed:
         return "It closes no '('."
+    if statement.endswith("%"):
+        return "'%' is the remainder. Write a share as a decimal."
     if re.search(r"[-+*/^=<>&|(,\x02]$", statement):
         return "A number or a name is missing."
     if (token[:1].isalnum() or token == "(") and (lone_formula or "=" in statement or ";" in before):

@@ -15,11 +15,12 @@ _MOST_ROWS, _MOST_TERMS, _LARGEST_FORMULA = 40, 16, 60
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "theta": "θ", "kappa": "κ"}
 _GREEK |= {"lambda": "λ", "mu": "μ", "nu": "ν", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ", "omega": "ω"}
 _TIMES = Markup('<mo lspace="0.1em" rspace="0.1em">·</mo>')
+_AND_SO_ON = Markup("<mo>+</mo><mi>…</mi>")
 
 
 @dataclass(frozen=True)
 class Equations:
-    """For each species, the left side and the terms, which stand apart so that a line can break between them."""
+    """For each variable, the left side and the terms, which stand apart so that a line can break between them."""
 
     rows: list[tuple[Markup, list[Markup]]]
     kind: ClassVar[str] = "equations"
@@ -28,20 +29,29 @@ class Equations:
 def add_model(section: Section, model: Model) -> Section:
     rows = [[r.name or str(j + 1), _arrowed(r.equation), _clipped(str(r.rate))] for j, r in enumerate(model.reactions)]
     network = network_of(model)
+    if rows:
+        section.say(
+            "Each reaction is a kind of random event, and happens at its rate.",
+            table(["reaction", "effect", "rate"], rows, most=_MOST_ROWS),
+        )
     section.say(
-        "Each reaction is a kind of random event, and happens at its rate.",
-        table(["reaction", "effect", "rate"], rows, most=_MOST_ROWS),
         *(_clipped(f"{key} := {formula}") for key, formula in network.definitions[:_MOST_ROWS]),
         *(_clipped(str(event)) for event in model.events[:_MOST_ROWS]),
-        f"Start: {_values(dict(model.start))}.",
+        (f"Start: {_values(dict(model.start))}." if model.species else ""),
         (f"Parameters: {_values(dict(model.parameters))}." if model.parameters else ""),
         "Without chance, the counts follow these equations. Their solution is called the curve.",
     )
     # A name is written as its Greek letter only where the model has no other use for that letter.
     symbols = {name: letter for name, letter in _GREEK.items() if letter not in network.initial}
-    section.blocks.append(Equations([_equation(model, key, symbols) for key in network.counted[:_MOST_ROWS]]))
-    if len(network.counted) > _MOST_ROWS:
-        section.say(f"The equations of {len(network.counted) - _MOST_ROWS:,} more species are not shown.")
+    changing, rules = (*network.counted, *network.slopes), dict(network.rate_rules)
+    equations = [
+        (_slope_of(key, symbols), _rule_terms(rules[key], symbols) if key in rules else _terms(model, key, symbols))
+        for key in changing[:_MOST_ROWS]
+    ]
+    section.blocks.append(Equations(equations))
+    if len(changing) > _MOST_ROWS:
+        kind = "quantities" if rules else "species"
+        section.say(f"The equations of {len(changing) - _MOST_ROWS:,} more {kind} are not shown.")
     return section
 
 
@@ -60,7 +70,7 @@ def _values(values: dict[str, float]) -> str:
     return f"{shown}; and {len(values) - _MOST_ROWS:,} more" if len(values) > _MOST_ROWS else shown
 
 
-def _equation(model: Model, key: str, symbols: dict[str, str]) -> tuple[Markup, list[Markup]]:
+def _terms(model: Model, key: str, symbols: dict[str, str]) -> list[Markup]:
     network = network_of(model)
     i, terms = network.index[key], list[Markup]()
     effects = [
@@ -71,10 +81,20 @@ def _equation(model: Model, key: str, symbols: dict[str, str]) -> tuple[Markup, 
         size = Markup("<mn>{}</mn>").format(number_text(abs(change))) + _TIMES if abs(change) != 1 else Markup()
         terms.append((sign if terms or change < 0 else Markup()) + size + _factor(rate, symbols))
     if len(effects) > _MOST_TERMS:
-        terms.append(Markup("<mo>+</mo><mi>…</mi>"))
+        terms.append(_AND_SO_ON)
+    return terms or [Markup("<mn>0</mn>")]
+
+
+def _rule_terms(slope: Formula, symbols: dict[str, str]) -> list[Markup]:
+    first, *rest = slope.args if slope.op == "add" else [slope]
+    terms = [_math(first, symbols), *(_signed(term, symbols) for term in rest[: _MOST_TERMS - 1])]
+    return [*terms, _AND_SO_ON] if len(rest) >= _MOST_TERMS else terms
+
+
+def _slope_of(key: str, symbols: dict[str, str]) -> Markup:
     d = Markup('<mi mathvariant="normal">d</mi>')
     left = Markup("<mfrac><mrow>{0}<mi>{1}</mi></mrow><mrow>{0}<mi>t</mi></mrow></mfrac><mo>=</mo>")
-    return left.format(d, symbols.get(key, key)), terms or [Markup("<mn>0</mn>")]
+    return left.format(d, symbols.get(key, key))
 
 
 def _factor(formula: Formula, symbols: dict[str, str]) -> Markup:

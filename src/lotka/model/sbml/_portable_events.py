@@ -1,0 +1,142 @@
+"""Rewrite events so that other simulators fire them when lotka does, and in the same order; and undo that.
+
+SBML leaves the order of simultaneous events open, so each gets a priority. And a simulator that tests a trigger only at
+the ends of its steps never sees `a == b`, so helper events watch for `a` to pass `b`, and raise a flag for an instant.
+"""
+
+import math
+from dataclasses import replace
+
+from lotka.model._draft import Draft
+from lotka.model._evaluate import evaluate
+from lotka.model._formula import (
+    CLOCK,
+    LOGICAL,
+    ONE,
+    TIME,
+    ZERO,
+    Formula,
+    apply,
+    difference,
+    name,
+    negative,
+    number,
+)
+from lotka.model._functions import remainder
+from lotka.model._network import Network
+from lotka.model._parts import Event
+
+_FLAG = "_lotka_equal_"
+_FIRST, _LAST, _BELOW_ANY = number(1e300), number(-1e300), -1e100
+_TIE_BREAK = 1e-12
+_NEAR = number(1e-6)  # a gap that is wider, in proportion, when it has changed its sign has jumped
+
+
+def with_portable_events(network: Network) -> Network:
+    flowing = {CLOCK, *network.counted, *network.slopes}
+    flags: dict[tuple[Formula, ...], str] = {}
+
+    def watched(condition: Formula) -> Formula:
+        if condition.op in LOGICAL:
+            return apply(condition.op, *map(watched, condition.args))
+        expanded = network.expand(condition)
+        if condition.op == "name" and expanded.is_condition:
+            return watched(expanded)
+        if condition.op not in ("eq", "ne") or not any(_flows(side, flowing) for side in expanded.args):
+            return condition
+        flag = name(flags.setdefault(expanded.args, f"{_FLAG}{len(flags)}"))
+        return apply("or" if condition.op == "eq" else "and", condition, apply(condition.op, flag, ONE))
+
+    events = [
+        replace(event, trigger=_from_then_on(network, event) or watched(event.trigger)) for event in network.events
+    ]
+    if len(events) > 1 or flags:
+        events = [
+            replace(event, priority=priority) for event, priority in zip(events, _priorities(network), strict=True)
+        ]
+    events += [helper for sides, flag in flags.items() for helper in _helpers(flag, *sides)]
+    return replace(network, events=tuple(events), values=(*network.values, *((flag, ZERO) for flag in flags.values())))
+
+
+def restore_events(draft: Draft) -> None:
+    """Take out the helpers, and the priorities that only repeat the order of the events."""
+
+    def unwatched(node: Formula) -> Formula | None:
+        is_watched = node.op in ("or", "and") and len(node.args) == 2 and node.args[1].args in tests
+        return node.args[0] if is_watched else None
+
+    flags = {key for key in draft.values if key.startswith(_FLAG)}
+    tests = {(name(flag), ONE) for flag in flags}
+    events = [
+        (replace(event, trigger=event.trigger.rewrite(unwatched)) if flags else event, line)
+        for event, line in draft.events
+        if not all(target in flags for target, _ in event.assignments)
+    ]
+    if not any(flags & formula.names for event, _ in events for formula in event.formulas):
+        draft.events = events
+        draft.values = {key: statement for key, statement in draft.values.items() if key not in flags}
+    if all(event.priority == number(-1 - place) for place, (event, _) in enumerate(draft.events)):
+        draft.events = [(replace(event, priority=None), line) for event, line in draft.events]
+
+
+def _flows(formula: Formula, flowing: set[str]) -> bool:
+    """Whether it can change other than by jumps."""
+    if formula.op == "name":
+        return formula.value in flowing
+    stepped = formula.is_condition or formula.op in ("floor", "ceil")
+    return not stepped and any(_flows(arg, flowing) for arg in formula.args)
+
+
+def _from_then_on(network: Network, event: Event) -> Formula | None:
+    """`time >= T` for the trigger `time == T`, where that is all it takes."""
+    trigger = network.expand(event.trigger)
+    if trigger.op != "eq" or TIME not in trigger.args:
+        return None
+    moment = trigger.args[trigger.args[0] == TIME]
+    if moment.names & {CLOCK, *network.variables} or not (event.t0 or evaluate(moment, network.initial) >= 0):
+        return None
+    return apply("ge", TIME, moment)
+
+
+def _helpers(flag: str, a: Formula, b: Formula) -> list[Event]:
+    gap, scale = difference(a, b), apply("add", ONE, apply("abs", a))
+    for sawtooth, level in ((a, b), (b, a)):
+        # A remainder touches 0 without passing it, and falls back between two steps. A sine has the same zeros.
+        if wrapped := _as_remainder(sawtooth):
+            x, period = wrapped
+            gap = apply("sin", apply("div", apply("mul", number(math.pi), difference(x, level)), period))
+            in_range = apply("and", apply("le", ZERO, level), apply("lt", level, period))
+            gap, scale = apply("piecewise", gap, in_range, ONE), ONE
+    raised = ((flag, apply("le", apply("abs", gap), apply("mul", _NEAR, scale))),)
+    return [
+        *(Event(None, apply(op, gap, ZERO), raised, priority=_FIRST) for op in ("ge", "le")),
+        Event(None, apply("eq", name(flag), ONE), ((flag, ZERO),), priority=_LAST),
+    ]
+
+
+def _as_remainder(formula: Formula) -> tuple[Formula, ...] | None:
+    """`x` and `p`, if this is `x % p` or `x - p*floor(x/p)`."""
+    for ratio in (node for node in formula.walk() if node.op == "div"):
+        x, period = ratio.args
+        whole = apply("floor", ratio)
+        products = apply("mul", period, whole), apply("mul", whole, period)
+        if formula in (remainder(x, period), *(difference(x, product) for product in products)):
+            return ratio.args
+    return None
+
+
+def _priorities(network: Network) -> list[Formula]:
+    """Priorities without ties, in lotka's order."""
+    given = [network.expand(event.priority) for event in network.events if event.priority]
+    constant = not any(priority.names & {CLOCK, *network.variables} for priority in given)
+    distinct = constant and len({evaluate(priority, network.initial) for priority in given}) == len(given)
+    priorities = []
+    for place, event in enumerate(network.events):
+        if event.priority is None:
+            priorities.append(number((place + 1) * (_BELOW_ANY if given else -1)))
+        elif distinct or not place:
+            priorities.append(event.priority)
+        else:
+            nudge = apply("mul", number(place * _TIE_BREAK), apply("add", ONE, apply("abs", event.priority)))
+            priorities.append(apply("add", event.priority, negative(nudge)))
+    return priorities

@@ -1,0 +1,77 @@
+"""The grammar of model text, for Lark.
+
+No word is reserved: a keyword is recognised by what follows it, so `at`, `in` or `end` may be a name. The marker of a
+lone formula lets one parse table, which takes time to build, serve both uses.
+"""
+
+LONE = "\x02"
+GRAMMAR = r"""
+start: _statement? ((_NEWLINE | ";") _statement?)*
+     | _LONE formula
+_statement: reaction | assignment | definition | rate_rule | event | declaration | function
+          | opening | mention | interaction | unit | annotation | attribute
+
+subject: [DOLLAR] NAME [_IN NAME] [HAS]
+reaction: [subject ":"] [side] ARROW [side] ";" [formula] [_IN NAME]
+interaction: [subject ":"] side _INTERACTS NAME
+side: term ("+" term)*
+term: [count] [DOLLAR] NAME
+count: [MINUS] NUMBER | NAME -> named_count
+assignment: subject "=" [formula]
+definition: subject ":=" formula
+rate_rule: subject "'" "=" formula
+event: [subject ":"] AT [formula _AFTER] formula ("," effect)* ":" _NEWLINE* effects
+effects: (effect ("," _NEWLINE* effect)*)?
+effect: [DOLLAR] NAME "=" [formula]
+declaration: KIND+ declared ("," declared)*
+declared: subject ["=" formula]
+function: _FUNCTION NAME "(" names ")" _NEWLINE* formula (_NEWLINE | ";")* _END
+names: (NAME ("," NAME)*)?
+opening: _MODEL NAME ["(" names ")"]
+mention: subject
+unit: UNIT
+annotation: TOPIC TEXT ("," _NEWLINE* TEXT)*
+attribute: ATTRIBUTE
+
+?formula: conjunction (OR conjunction)*
+?conjunction: comparison ("&&" comparison)*
+?comparison: sum (COMPARE sum)*
+?sum: product ((PLUS | MINUS) product)*
+?product: unary (TIMES unary)*
+?unary: power | (PLUS | MINUS | NOT) unary
+?power: atom (_POWER unary)?
+?atom: NUMBER [NAME] -> literal
+     | NAME -> reference
+     | NAME "(" (formula ("," formula)*)? ")" -> call
+     | "(" formula ")" -> bracketed
+
+_LONE: "\x02"
+AT.2: /at(?=[ \t]*[(!]|[ \t]+(\w|\.\d|-[^>|]))/
+KIND.2: /(species|substanceOnly|const|var|compartment|formula|reaction)/ _BEFORE_A_NAME
+_BEFORE_A_NAME: /(?=[ \t]+(?!(in|has)[ \t]+(?!(in|has)[ \t])\w)[\w$])/
+_MODEL.2: /(model|module)([ \t]+|[ \t]*\*[ \t]*)(?=\w)/
+_FUNCTION.2: /function(?=[ \t]+\w+[ \t]*\()/
+_END.2: /end\b/
+_IN.2: /in(?=[ \t]+\w)/
+_AFTER.2: /after\b/
+HAS.2: /has[ \t]+[\w(]([\w \t*^().+-]|\/(?![\/*]))*/
+UNIT.2: /unit[ \t]+\w+[ \t]*(=(?!>)([\w \t*^().+-]|\/(?![\/*]))*|(?=[;\n#]|\/\/))/
+TOPIC.3: /[^\W\d][\w.]*[ \t]+[\w.]+(?=[ \t]*("|```))/
+TEXT: /```(.|\n)*?```|"[^"\n]*"/
+ATTRIBUTE.3: /[^\W\d]\w*(\.\w+)+[ \t]*=("[^"\n]*"|[^;\n#"\/]|\/(?![\/*]))*/
+NAME: /[^\W\d\u00b2\u00b3\u00b9\u2070-\u207f][^\W\u00b2\u00b3\u00b9\u2070-\u207f]*/
+NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+ARROW.2: /->|=>/
+_INTERACTS.2: /-[|(]|-o(?=[ \t])/
+COMPARE: /<=|>=|==|!=|<|>/
+_POWER.2: /\^|\*\*/
+TIMES: /[*\/%]/
+OR: "||"
+PLUS: "+"
+MINUS: "-"
+NOT: "!"
+DOLLAR: "$"
+_NEWLINE: "\n"
+SKIPPED.3: /[^\S\n]+|[\u200b\ufeff\x1a]|(#|\/\/)[^\n]*|\/\*(.|\n)*?\*\/|\\[ \t]*\n/
+%ignore SKIPPED
+"""
