@@ -176,8 +176,8 @@ class _Reader:
             else:
                 self.draft.fail(
                     _line(at),
-                    f"'{key} = {setting or ''}' is not an option of an event. The options are priority, and t0, persistent "
-                    "and fromTrigger, each true or false; assignments go after the ':'.",
+                    f"'{key} = {setting or ''}' is not an option of an event. The options are priority, and t0, "
+                    "persistent and fromTrigger, each true or false; assignments go after the ':'.",
                 )
         if delay is not None:
             self.delays.append((delay, _line(at)))
