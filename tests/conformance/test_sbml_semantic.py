@@ -12,7 +12,8 @@ import lotka
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotka.LotkaWarning")
 PARTS = 12
-REFUSED = {}
+# libAntimony refuses the first, and in the others renames a variable that is one of its reserved words.
+NOT_BY_ANTIMONY = {"00959", "01761", "01763", "01811", "01813", "01815", "01817", "01819", "01821"}
 
 
 class Case:
@@ -56,12 +57,36 @@ def cases(shared, part):
 
 
 @pytest.mark.parametrize("part", range(PARTS))
-def test_each_case_passes_or_is_refused(shared, part):
-    wrong = {}
+def test_each_case_passes(shared, part):
+    misses = {case.number: case.misses_of(lotka.parse(case.sbml)) for case in cases(shared, part)}
+    assert not {number: keys for number, keys in misses.items() if keys}
+
+
+def test_a_parameter_that_is_one_percent_off_fails(shared):
+    case = cases(shared, 0)[0]
+    model = lotka.parse(case.sbml)
+    assert case.misses_of(model.with_values({key: 1.01 * value for key, value in model.parameters.items()}))
+
+
+@pytest.mark.parametrize("part", range(0, PARTS, 3))
+def test_the_text_of_a_case_reads_back_equal(shared, part):
     for case in cases(shared, part):
-        if case.number in REFUSED:
-            with pytest.raises(lotka.LotkaError, match=REFUSED[case.number]):
-                case.misses_of(lotka.parse(case.sbml))
-        elif misses := case.misses_of(lotka.parse(case.sbml)):
-            wrong[case.number] = misses
-    assert not wrong
+        model = lotka.parse(case.sbml)
+        assert "time" in model.parameters or lotka.parse(model.to_antimony()) == model, case.number
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("part", range(PARTS))
+def test_the_export_of_a_case_passes_in_roadrunner_and_in_lotka(shared, part):
+    for case in cases(shared, part):
+        model = lotka.parse(case.sbml)
+        assert not case.misses(by_roadrunner(model.to_sbml(), case.times, names_of(model))), case.number
+        assert not case.misses_of(lotka.parse(model.to_sbml())), case.number
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize("part", range(PARTS))
+def test_a_case_passes_as_antimony_writes_it(shared, part):
+    for case in cases(shared, part):
+        if case.number not in NOT_BY_ANTIMONY:
+            assert not case.misses_of(lotka.parse(text_by_antimony(case.sbml))), case.number

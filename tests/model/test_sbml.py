@@ -4,6 +4,7 @@ import libsbml
 import pytest
 
 import lotka
+from lotka.model._model import network_of
 
 
 def mathml(formula):
@@ -148,3 +149,37 @@ def test_export_is_valid_and_means_the_same(text):
     again = lotka.parse(model.to_sbml())
     assert (again.start, again.parameters) == (model.start, model.parameters)
     assert lotka.solve_ode(again, until=9).final == pytest.approx(lotka.solve_ode(model, until=9).final, rel=1e-8)
+
+
+def rule(kind, variable, formula):
+    return listed("Rules", f'<{kind}Rule variable="{variable}">{mathml(formula)}</{kind}Rule>')
+
+
+@pytest.mark.parametrize(
+    ("options", "x", "y", "ode_only"),
+    [
+        ({"after": rule("rate", "k", "1")}, 5, 2, None),
+        ({"after": rule("assignment", "n", "3")}, 4.5, 1.5, None),
+        ({"after": rule("rate", "n", "2")}, 5, 1.5, "the variable stoichiometry of 'X'"),
+        ({"model": 'conversionFactor="k"'}, 5.75, 1.25, "the conversion factor of 'X'"),
+        ({"after": listed("Rules", '<assignmentRule variable="k"/><algebraicRule/>')}, 5.5, 1.5, None),
+    ],
+)
+def test_rules_stoichiometries_and_conversion_factors(options, x, y, ode_only):
+    model = lotka.parse(document(rate="k", **options))
+    curve = lotka.solve_ode(model, until=1)
+    assert (curve["X"][-1], curve["Y"][-1]) == pytest.approx((x, y))
+    assert network_of(model).ode_only == ode_only
+
+
+def test_errors_in_what_only_describes_do_not_count_and_lines_stay_in_place():
+    layout = 'xmlns:l="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+    junk = f'<notes>ü<b/>\n</notes><annotation x="/>"/><l:listOfLayouts {layout}>\n<l:nonsense/></l:listOfLayouts >'
+    assert lotka.parse(document(before=junk)) == lotka.parse(document())
+    with pytest.raises(lotka.ModelError, match="line 8"):
+        lotka.parse(document(before=junk, rate="missing"))
+
+
+def test_a_function_that_only_stands_in_for_another_is_refused():
+    with pytest.raises(lotka.ModelError, match="'slope' is not supported"):
+        lotka.parse(document(before=functions(slope="lambda(x, NaN)"), rate="slope(X)"))

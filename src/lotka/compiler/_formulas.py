@@ -74,8 +74,11 @@ def factorial(x: Value) -> Value:
     module, builder, shifted = x.code.module, x.code.builder, (x + 1.0).raw
     gamma = module.globals.get("tgamma") or ir.Function(module, ir.FunctionType(REAL, [REAL]), "tgamma")
     if x.width == 1:
-        return Value(x.code, builder.call(gamma, [shifted]))
-    result = shifted
-    for lane in map(INT, range(x.width)):
-        result = builder.insert_element(result, builder.call(gamma, [builder.extract_element(shifted, lane)]), lane)
-    return Value(x.code, result)
+        raw = builder.call(gamma, [shifted])
+    else:
+        raw = shifted
+        for lane in map(INT, range(x.width)):
+            raw = builder.insert_element(raw, builder.call(gamma, [builder.extract_element(shifted, lane)]), lane)
+    # The library may miss a whole number by a last bit, which `floor` or `==` would show.
+    value = Value(x.code, raw)
+    return x.code.select(x.equals(x.code.intrinsic("floor", x)), x.code.intrinsic("rint", value), value)

@@ -123,6 +123,26 @@ def difference(left: Formula, right: Formula) -> Formula:
     return apply("add", left, negative(right))
 
 
+def truncated_quotient(a: Formula, b: Formula) -> Formula:
+    ratio = apply("div", a, b)
+    return apply("piecewise", apply("ceil", ratio), apply("lt", ratio, ZERO), apply("floor", ratio))
+
+
+def remainder(a: Formula, b: Formula) -> Formula:
+    """`a % b`, which has the sign of `a`, as in C."""
+    return difference(a, apply("mul", b, truncated_quotient(a, b)))
+
+
+def remainder_operands(formula: Formula) -> tuple[Formula, Formula] | None:
+    """The inverse of `remainder`; None for any other formula."""
+    if formula.op != "add" or formula.args[-1].op != "neg":
+        return None
+    a, product = formula.args[0], formula.args[-1].args[0]
+    if product.op != "mul" or product.args[-1].op != "piecewise" or product.args[-1].args[0].op != "ceil":
+        return None
+    return (a, product.args[0]) if formula == remainder(a, product.args[0]) else None
+
+
 def factors(formula: Formula) -> tuple[list[Formula], list[Formula]]:
     """The factors above and below the line of a product. Anything else is its own single factor."""
     if formula.op == "mul":
@@ -168,6 +188,8 @@ def _text(formula: Formula) -> tuple[str, int]:
         return "time" if formula == TIME else formula.value, _ATOM
     if op == "unit":  # this and `call` are seen only in messages about text that is still being read
         return f"{args[0]} {formula.value}", _PRODUCT
+    if operands := remainder_operands(formula):
+        return f"{_operand(operands[0], _PRODUCT)} % {_operand(operands[1], _POWER)}", _SUM
     if op == "add":
         text = _operand(args[0], _PRODUCT)
         for term in args[1:]:

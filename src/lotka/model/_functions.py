@@ -18,6 +18,8 @@ from lotka.model._formula import (
     difference,
     negative,
     number,
+    remainder,
+    truncated_quotient,
 )
 
 _HALF, _TWO, _TEN, _PI = number(0.5), number(2), number(10), number(math.pi)
@@ -45,11 +47,6 @@ def call(function: str, args: list[Formula]) -> Formula:
     return build(*args)
 
 
-def remainder(a: Formula, b: Formula) -> Formula:
-    """It has the sign of `a`, as in C."""
-    return difference(a, apply("mul", b, _truncated_quotient(a, b)))
-
-
 def digamma(x: Formula) -> Formula:
     """The derivative of ln Γ, to about 1e-13: ten steps up by its recurrence, and then its asymptotic series."""
 
@@ -66,11 +63,6 @@ def digamma(x: Formula) -> Formula:
 
 def _inverse(x: Formula) -> Formula:
     return apply("div", ONE, x)
-
-
-def _truncated_quotient(a: Formula, b: Formula) -> Formula:
-    ratio = apply("div", a, b)
-    return apply("piecewise", apply("ceil", ratio), apply("lt", ratio, ZERO), apply("floor", ratio))
 
 
 def _root(*args: Formula) -> Formula:
@@ -127,7 +119,7 @@ FUNCTIONS: dict[str, _Function] = {
     "pow": _Function(partial(apply, "pow"), 2, 2),
     "divide": _Function(partial(apply, "div"), 2, 2),
     "minus": _Function(lambda *args: difference(*args) if args[1:] else negative(*args), 1, 2),
-    "quotient": _Function(_truncated_quotient, 2, 2),
+    "quotient": _Function(truncated_quotient, 2, 2),
     "rem": _Function(remainder, 2, 2),
     "xor": _Function(_xor, 0, math.inf),
     "implies": _Function(lambda a, b: apply("or", apply("not", a), b), 2, 2),

@@ -6,11 +6,13 @@ the ends of its steps never sees `a == b`, so helper events watch for `a` to pas
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from lotka.model._draft import Draft
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import (
     CLOCK,
+    COMPARISONS,
     LOGICAL,
     ONE,
     TIME,
@@ -21,8 +23,8 @@ from lotka.model._formula import (
     name,
     negative,
     number,
+    remainder,
 )
-from lotka.model._functions import remainder
 from lotka.model._network import Network
 from lotka.model._parts import Event
 
@@ -30,6 +32,14 @@ _FLAG = "_lotka_equal_"
 _FIRST, _LAST, _BELOW_ANY = number(1e300), number(-1e300), -1e100
 _TIE_BREAK = 1e-12
 _NEAR = number(1e-6)  # a gap that is wider, in proportion, when it has changed its sign has jumped
+
+
+class _Moment(NamedTuple):
+    """A trigger that compares the clock with a constant. `op` is set if it reads `time <op> formula`."""
+
+    op: str | None
+    formula: Formula
+    time: float
 
 
 def with_portable_events(network: Network) -> Network:
@@ -47,9 +57,23 @@ def with_portable_events(network: Network) -> Network:
         flag = name(flags.setdefault(expanded.args, f"{_FLAG}{len(flags)}"))
         return apply("or" if condition.op == "eq" else "and", condition, apply(condition.op, flag, ONE))
 
-    events = [
-        replace(event, trigger=_from_then_on(network, event) or watched(event.trigger)) for event in network.events
+    moments = [_moment(network, event.trigger) for event in network.events]
+    timed = [
+        moment for moment, e in zip(moments, network.events, strict=True) if CLOCK in network.expand(e.trigger).names
     ]
+    strict = {moment.time for moment in timed if moment} - {
+        moment.time for moment in timed if moment and moment.op != "gt"
+    }
+
+    def trigger(event: Event, moment: _Moment | None) -> Formula:
+        if moment and moment.op == "eq" and (event.t0 or moment.time >= 0):
+            return apply("ge", TIME, moment.formula)
+        # The output at T must show what `time > T` did. Firing so early is safe if nothing else can fire at T.
+        if moment and moment.time > 0 and moment.time in strict and all(timed):
+            return _or_equal(event.trigger)
+        return watched(event.trigger)
+
+    events = [replace(e, trigger=trigger(e, moment)) for e, moment in zip(network.events, moments, strict=True)]
     if len(events) > 1 or flags:
         events = [
             replace(event, priority=priority) for event, priority in zip(events, _priorities(network), strict=True)
@@ -63,12 +87,13 @@ def restore_events(draft: Draft) -> None:
 
     def unwatched(node: Formula) -> Formula | None:
         is_watched = node.op in ("or", "and") and len(node.args) == 2 and node.args[1].args in tests
-        return node.args[0] if is_watched else None
+        is_early = node.op == "or" and node.args[0].op == "gt" and node == _or_equal(node.args[0])
+        return node.args[0] if is_watched or is_early else None
 
     flags = {key for key in draft.values if key.startswith(_FLAG)}
     tests = {(name(flag), ONE) for flag in flags}
     events = [
-        (replace(event, trigger=event.trigger.rewrite(unwatched)) if flags else event, line)
+        (replace(event, trigger=event.trigger.rewrite(unwatched)), line)
         for event, line in draft.events
         if not all(target in flags for target, _ in event.assignments)
     ]
@@ -87,15 +112,20 @@ def _flows(formula: Formula, flowing: set[str]) -> bool:
     return not stepped and any(_flows(arg, flowing) for arg in formula.args)
 
 
-def _from_then_on(network: Network, event: Event) -> Formula | None:
-    """`time >= T` for the trigger `time == T`, where that is all it takes."""
-    trigger = network.expand(event.trigger)
-    if trigger.op != "eq" or TIME not in trigger.args:
+def _moment(network: Network, trigger: Formula) -> _Moment | None:
+    expanded = network.expand(trigger)
+    if expanded.op not in COMPARISONS or TIME not in expanded.args:
         return None
-    moment = trigger.args[trigger.args[0] == TIME]
-    if moment.names & {CLOCK, *network.variables} or not (event.t0 or evaluate(moment, network.initial) >= 0):
+    formula = expanded.args[expanded.args[0] == TIME]
+    if formula.names & {CLOCK, *network.variables}:
         return None
-    return apply("ge", TIME, moment)
+    plain = expanded.op == "eq" or trigger.args[:1] == (TIME,)
+    return _Moment(expanded.op if plain else None, formula, float(evaluate(formula, network.initial)))
+
+
+def _or_equal(greater: Formula) -> Formula:
+    """Spelled so that it can be told from a `>=` that the user wrote."""
+    return apply("or", greater, apply("ge", *greater.args))
 
 
 def _helpers(flag: str, a: Formula, b: Formula) -> list[Event]:

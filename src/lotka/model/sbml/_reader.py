@@ -191,7 +191,7 @@ class _Reader:
 
     def _require_value(self, parameter: Any) -> None:
         key = self.names[parameter.getId()]
-        if key in self.used and not self._has_formula(key):
+        if key in self.used and not (parameter.isSetValue() or self._has_formula(key)):
             raise ModelError(f"the parameter '{parameter.getId()}' has no value. Give it one.")
 
     def _compartment(self, compartment: Any) -> None:

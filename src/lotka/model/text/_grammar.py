@@ -46,10 +46,10 @@ attribute: ATTRIBUTE
      | "(" formula ")" -> bracketed
 
 _LONE: "\x02"
-AT.2: /at(?=[ \t]*[(!]|[ \t]+(\w|\.\d|-[^>|]))/
-KIND.2: /(species|substanceOnly|const|var|compartment|formula|reaction)/ _BEFORE_A_NAME
-_BEFORE_A_NAME: /(?=[ \t]+(?!(in|has)[ \t]+(?!(in|has)[ \t])\w)[\w$])/
-_MODEL.2: /(model|module)([ \t]+|[ \t]*\*[ \t]*)(?=\w)/
+AT.2: /at(?=[ \t]*[(!]|[ \t]+(\w|\.\d|-[^>|]))/ _NO_SUBJECT
+KIND.2: /(species|substanceOnly|const|var|compartment|formula|reaction)(?=[ \t]+[\w$])/ _NO_SUBJECT
+_NO_SUBJECT: /(?![ \t]+(in|has)[ \t]+(?!(in|has|after)[ \t])\w)/
+_MODEL.2: /(model|module)/ _NO_SUBJECT /([ \t]+|[ \t]*\*[ \t]*)(?=\w)/
 _FUNCTION.2: /function(?=[ \t]+\w+[ \t]*\()/
 _END.2: /end\b/
 _IN.2: /in(?=[ \t]+\w)/

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from lark import Lark, Token, Transformer, UnexpectedInput
 
 from lotka._errors import ModelError, warn
-from lotka.model._formula import COMPARISONS, ONE, TIME, ZERO, Formula, apply, chain, name, negative, number
-from lotka.model._functions import AVOGADRO, INFINITY, NOT_A_NUMBER, remainder
+from lotka.model._formula import COMPARISONS, ONE, TIME, ZERO, Formula, apply, chain, name, negative, number, remainder
+from lotka.model._functions import AVOGADRO, INFINITY, NOT_A_NUMBER
 from lotka.model.text._calls import Calls
 from lotka.model.text._grammar import GRAMMAR, LONE
 from lotka.model.text._syntax_errors import MisuseError, explain, located

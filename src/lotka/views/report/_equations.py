@@ -7,7 +7,7 @@ from typing import ClassVar
 from markupsafe import Markup
 
 from lotka._wording import number, table
-from lotka.model._formula import TIME, Formula, factors, number_text
+from lotka.model._formula import TIME, Formula, factors, number_text, remainder_operands
 from lotka.model._model import Model, network_of
 from lotka.views.report._blocks import Section
 
@@ -86,7 +86,7 @@ def _terms(model: Model, key: str, symbols: dict[str, str]) -> list[Markup]:
 
 
 def _rule_terms(slope: Formula, symbols: dict[str, str]) -> list[Markup]:
-    first, *rest = slope.args if slope.op == "add" else [slope]
+    first, *rest = slope.args if slope.op == "add" and not remainder_operands(slope) else [slope]
     terms = [_math(first, symbols), *(_signed(term, symbols) for term in rest[: _MOST_TERMS - 1])]
     return [*terms, _AND_SO_ON] if len(rest) >= _MOST_TERMS else terms
 
@@ -114,7 +114,7 @@ def _math(formula: Formula, symbols: dict[str, str]) -> Markup:
         return Markup("<mn>{}</mn>").format(number_text(formula.value).replace("-", "−"))
     if op == "name":
         return Markup("<mi>{}</mi>").format("t" if formula == TIME else symbols.get(formula.value, formula.value))
-    if formula._size > _LARGEST_FORMULA or formula.is_condition or op == "piecewise":
+    if formula._size > _LARGEST_FORMULA or formula.is_condition or op == "piecewise" or remainder_operands(formula):
         text = Markup("<mtext>{}</mtext>").format(_clipped(str(formula)))
         return _bracketed(text) if op in ("mul", "div") else text
     if op in ("mul", "div"):
