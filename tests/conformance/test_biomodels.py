@@ -11,7 +11,7 @@ import lotka
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotka.LotkaWarning")
 TIMES = np.linspace(0, 100, 101) * 1.003  # no event falls on one
-OTHER_VERSIONS = {721, 955}  # the text is of another model, or has other events, than the SBML
+OTHER_VERSIONS = {721, 955}  # the text is of another model, or has other values, than the SBML
 
 
 def published(shared, suffix):

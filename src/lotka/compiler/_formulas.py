@@ -81,4 +81,4 @@ def factorial(x: Value) -> Value:
             raw = builder.insert_element(raw, builder.call(gamma, [builder.extract_element(shifted, lane)]), lane)
     # The library may miss a whole number by a last bit, which `floor` or `==` would show.
     value = Value(x.code, raw)
-    return x.code.select(x.equals(x.code.intrinsic("floor", x)), x.code.intrinsic("rint", value), value)
+    return x.code.select(x.equals(x.code.intrinsic("floor", x)), x.code.intrinsic("floor", value + 0.5), value)

@@ -21,7 +21,6 @@ from lotka.model._formula import (
     apply,
     difference,
     name,
-    negative,
     number,
     remainder,
 )
@@ -30,7 +29,7 @@ from lotka.model._parts import Event
 
 _FLAG = "_lotka_equal_"
 _FIRST, _LAST, _BELOW_ANY = number(1e300), number(-1e300), -1e100
-_TIE_BREAK = 1e-12
+_TIE_BREAK, _AN_INSTANT = 1e-12, 1e-9
 _NEAR = number(1e-6)  # a gap that is wider, in proportion, when it has changed its sign has jumped
 
 
@@ -57,43 +56,41 @@ def with_portable_events(network: Network) -> Network:
         flag = name(flags.setdefault(expanded.args, f"{_FLAG}{len(flags)}"))
         return apply("or" if condition.op == "eq" else "and", condition, apply(condition.op, flag, ONE))
 
-    moments = [_moment(network, event.trigger) for event in network.events]
-    timed = [
-        moment for moment, e in zip(moments, network.events, strict=True) if CLOCK in network.expand(e.trigger).names
-    ]
-    strict = {moment.time for moment in timed if moment} - {
-        moment.time for moment in timed if moment and moment.op != "gt"
-    }
+    timed = [_moment(network, e.trigger) for e in network.events if CLOCK in network.expand(e.trigger).names]
 
-    def trigger(event: Event, moment: _Moment | None) -> Formula:
+    def portable(event: Event) -> Formula:
+        moment = _moment(network, event.trigger)
         if moment and moment.op == "eq" and (event.t0 or moment.time >= 0):
             return apply("ge", TIME, moment.formula)
-        # The output at T must show what `time > T` did. Firing so early is safe if nothing else can fire at T.
-        if moment and moment.time > 0 and moment.time in strict and all(timed):
-            return _or_equal(event.trigger)
+        if moment and moment.op == "gt":
+            # It must fire after a `time >= T`. If nothing else can fire at T, it must show in the output at T.
+            if any(other and other.time == moment.time and other.op != "gt" for other in timed):
+                return _just_after(event.trigger)
+            if moment.time > 0 and all(timed):
+                return _or_equal(event.trigger)
         return watched(event.trigger)
 
-    events = [replace(e, trigger=trigger(e, moment)) for e, moment in zip(network.events, moments, strict=True)]
+    events = [replace(event, trigger=portable(event)) for event in network.events]
     if len(events) > 1 or flags:
-        events = [
-            replace(event, priority=priority) for event, priority in zip(events, _priorities(network), strict=True)
-        ]
+        events = [replace(e, priority=priority) for e, priority in zip(events, _priorities(network), strict=True)]
     events += [helper for sides, flag in flags.items() for helper in _helpers(flag, *sides)]
     return replace(network, events=tuple(events), values=(*network.values, *((flag, ZERO) for flag in flags.values())))
 
 
 def restore_events(draft: Draft) -> None:
-    """Take out the helpers, and the priorities that only repeat the order of the events."""
+    """Take out the helpers, the shifts in time, and the priorities that only repeat the order of the events."""
 
-    def unwatched(node: Formula) -> Formula | None:
-        is_watched = node.op in ("or", "and") and len(node.args) == 2 and node.args[1].args in tests
-        is_early = node.op == "or" and node.args[0].op == "gt" and node == _or_equal(node.args[0])
-        return node.args[0] if is_watched or is_early else None
+    def restored(node: Formula) -> Formula | None:
+        if node.op not in ("or", "and") or len(node.args) != 2:
+            return None
+        first, second = node.args
+        is_shifted = first.op == "gt" and node in (_or_equal(first), _just_after(first))
+        return first if is_shifted or second.args in tests else None
 
     flags = {key for key in draft.values if key.startswith(_FLAG)}
     tests = {(name(flag), ONE) for flag in flags}
     events = [
-        (replace(event, trigger=event.trigger.rewrite(unwatched)), line)
+        (replace(event, trigger=event.trigger.rewrite(restored)), line)
         for event, line in draft.events
         if not all(target in flags for target, _ in event.assignments)
     ]
@@ -126,6 +123,15 @@ def _moment(network: Network, trigger: Formula) -> _Moment | None:
 def _or_equal(greater: Formula) -> Formula:
     """Spelled so that it can be told from a `>=` that the user wrote."""
     return apply("or", greater, apply("ge", *greater.args))
+
+
+def _just_after(greater: Formula) -> Formula:
+    clock, moment = greater.args
+    return apply("and", greater, apply("gt", clock, apply("add", moment, _nudge(moment, _AN_INSTANT))))
+
+
+def _nudge(formula: Formula, share: float) -> Formula:
+    return apply("mul", number(float(f"{share:.15g}")), apply("add", ONE, apply("abs", formula)))
 
 
 def _helpers(flag: str, a: Formula, b: Formula) -> list[Event]:
@@ -167,6 +173,5 @@ def _priorities(network: Network) -> list[Formula]:
         elif distinct or not place:
             priorities.append(event.priority)
         else:
-            nudge = apply("mul", number(place * _TIE_BREAK), apply("add", ONE, apply("abs", event.priority)))
-            priorities.append(apply("add", event.priority, negative(nudge)))
+            priorities.append(difference(event.priority, _nudge(event.priority, place * _TIE_BREAK)))
     return priorities
