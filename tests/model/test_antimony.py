@@ -12,6 +12,8 @@ from peers import by_roadrunner, sbml_by_antimony
 import lotka
 from lotka.model._model import network_of
 from lotka.model._scaling import enlarged
+from lotka.views.report._blocks import Section
+from lotka.views.report._equations import add_model
 
 E = math.e
 PUBLISHED = """// Created by libAntimony v2.13.0
@@ -160,6 +162,13 @@ def test_rate_rules_and_priorities_are_shown():
     html = lotka.parse("X' = -X; X = 1\nat time > 1, priority = 7: X = 1")._repr_html_()
     assert "= -X" in html
     assert "priority=7" in html
+
+
+def test_a_report_states_a_rate_rule_as_an_equation():
+    section = add_model(Section("model", "The model"), lotka.parse("X' = 2 - X - time % 3; X = 1"))
+    [(left, terms)] = section.blocks[-1].rows
+    assert "<mi>X</mi>" in left
+    assert [term.striptags() for term in terms] == ["2", "−X", "−(time % 3)"]
 
 
 WORDS = "function unit compartment in has is after formula reaction module model end at notes const var inf tan o"

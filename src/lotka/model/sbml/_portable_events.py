@@ -5,10 +5,10 @@ the ends of its steps never sees `a == b`, so helper events watch for `a` to pas
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from lotka.model._draft import Draft
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import (
     CLOCK,
@@ -77,8 +77,11 @@ def with_portable_events(network: Network) -> Network:
     return replace(network, events=tuple(events), values=(*network.values, *((flag, ZERO) for flag in flags.values())))
 
 
-def restore_events(draft: Draft) -> None:
-    """Take out the helpers, the shifts in time, and the priorities that only repeat the order of the events."""
+def restore_events(events: list[tuple[Event, int]], names: Iterable[str]) -> tuple[list[tuple[Event, int]], set[str]]:
+    """Take out the helpers, the shifts in time, and the priorities that only repeat the order of the events.
+
+    Each event comes with its line. Also returns the flags among `names` that are no longer needed.
+    """
 
     def restored(node: Formula) -> Formula | None:
         if node.op not in ("or", "and") or len(node.args) != 2:
@@ -87,18 +90,18 @@ def restore_events(draft: Draft) -> None:
         is_shifted = first.op == "gt" and node in (_or_equal(first), _just_after(first))
         return first if is_shifted or second.args in tests else None
 
-    flags = {key for key in draft.values if key.startswith(_FLAG)}
+    flags = {key for key in names if key.startswith(_FLAG)}
     tests = {(name(flag), ONE) for flag in flags}
-    events = [
+    own = [
         (replace(event, trigger=event.trigger.rewrite(restored)), line)
-        for event, line in draft.events
+        for event, line in events
         if not all(target in flags for target, _ in event.assignments)
     ]
-    if not any(flags & formula.names for event, _ in events for formula in event.formulas):
-        draft.events = events
-        draft.values = {key: statement for key, statement in draft.values.items() if key not in flags}
-    if all(event.priority == number(-1 - place) for place, (event, _) in enumerate(draft.events)):
-        draft.events = [(replace(event, priority=None), line) for event, line in draft.events]
+    if any(flags & formula.names for event, _ in own for formula in event.formulas):
+        return events, set()  # another program has reworded the triggers
+    if all(event.priority == number(-1 - place) for place, (event, _) in enumerate(own)):
+        own = [(replace(event, priority=None), line) for event, line in own]
+    return own, flags
 
 
 def _flows(formula: Formula, flowing: set[str]) -> bool:

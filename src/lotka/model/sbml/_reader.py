@@ -74,7 +74,8 @@ class _Reader:
         self._each(sbml.getListOfParameters(), self._parameter)
         self._each(sbml.getListOfReactions(), self._reaction)
         self._each(sbml.getListOfEvents(), self._event)
-        restore_events(draft)
+        draft.events, flags = restore_events(draft.events, draft.values)
+        draft.values = {key: statement for key, statement in draft.values.items() if key not in flags}
         convert_to_amounts(draft, self.concentrations)
         self.used |= {key for formula, _, _ in draft.formulas() for key in formula.names}
         self._each(sbml.getListOfParameters(), self._require_value)
