@@ -165,7 +165,7 @@ def test_rate_rules_and_priorities_are_shown():
 
 
 def test_a_report_states_a_rate_rule_as_an_equation():
-    section = add_model(Section("model", "The model"), lotka.parse("X' = 2 - X - time % 3; X = 1"))
+    section = add_model(Section("The model"), lotka.parse("X' = 2 - X - time % 3; X = 1"))
     [(left, terms)] = section.blocks[-1].rows
     assert "<mi>X</mi>" in left
     assert [term.striptags() for term in terms] == ["2", "−X", "−(time % 3)"]
