@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simulation.test_intervals import FORMULAS
 
 import lotka
-from lotka.model._syntax import parse_formula
+from lotka.model.text._syntax import parse_formula
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_the_forms_of_a_reaction():
         ("X -> ; X²", r"'\^2'"),
         ("A <-> B; 1", "two reactions"),
         ("X -> ; sinn(X)", "column 8: unknown function 'sinn'. Did you mean 'sin'"),
-        ("X -> ; log(2, X)", "one argument"),
+        ("X -> ; ln(2, X)", "one argument"),
         ("X -> ; !X > 1", "brackets"),
         ("X -> ; 1e999", "too large"),
         (
@@ -81,11 +81,7 @@ def test_the_forms_of_a_reaction():
         ("X -> ; 1\nX = 1\nat (X): X = 2", "must compare"),
         ("X -> ; 1\nX = 1\nat (X > 1): Y = 2", "unknown name 'Y'"),
         ("r: X -> ; 1\nr: X -> ; 2\nX = 1", "two reactions are named"),
-        ("X' = -X", "rate rules"),
-        ("function f(x)\n x\nend", "function definitions"),
-        ("compartment c = 2", "compartments"),
         ("at 2 after (time > 1): X = 1", "delays"),
-        ("at (time > 1), priority = 2: X = 1", "priorities"),
         ("X -> ; __import__(1)", "unknown function"),
         ("", "no species"),
         pytest.param("X -> ; " + "sin(" * 10_000 + "1" + ")" * 10_000, "nested", id="deep"),

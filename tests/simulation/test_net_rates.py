@@ -139,3 +139,18 @@ def test_a_scan_is_rounded_point_by_point(tmp_path):
     assert len(seen) == 1
     scan.save(tmp_path / "scan.nc")
     assert lotka.read_runs(tmp_path / "scan.nc").at(N=30.7).path(0)["S"][0] == 28
+
+
+def test_free_places_are_taken_one_way():
+    with pytest.warns(lotka.LotkaWarning, match="until its rate is 0"):
+        found = lotka.distribution(lotka.parse("-> P; 0.5*(10 - P)\nP = 0"), at=2)
+    taken = 1 - np.exp(-1)
+    assert (found.mean["P"], found.sd["P"] ** 2) == pytest.approx((10 * taken, 10 * taken * (1 - taken)))
+
+
+def test_a_reaction_that_is_marked_one_way_stays_so_in_both_formats(tmp_path):
+    model = lotka.parse("A => B; A - B\nA = 10; B = 0")
+    model.save(tmp_path / "m.xml")
+    assert lotka.load(tmp_path / "m.xml").reactions == lotka.parse(model.to_antimony()).reactions == model.reactions
+    assert lotka.simulate(model, until=50, runs=20, seed=1)["A"][:, -1].tolist() == [5] * 20
+    assert lotka.parse("A => B; A\nA = 1; B = 0") == lotka.parse("A -> B; A\nA = 1; B = 0")

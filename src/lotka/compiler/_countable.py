@@ -7,7 +7,7 @@ from lotka.model._network import Network
 
 def only_an_ode(network: Network) -> str | None:
     """Why only the ODE can run the model, if so."""
-    if feature := getattr(network, "ode_only", None):
+    if feature := network.ode_only:
         return f"it has {feature}"
     for key in network.slopes:
         if key in network.species:

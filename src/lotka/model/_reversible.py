@@ -33,6 +33,11 @@ def split_net_rate(reaction: Reaction, rate: Formula, counted: Set[str]) -> tupl
     return rates if all(n <= 0 or _order(rates[1], s) >= n for s, n in taken_back) else None
 
 
+def has_net_rate(network: Network, j: int) -> bool:
+    """Whether the rate of a reaction looks like one."""
+    return _directions(network.reactions[j], network.rates[j], network.index.keys()) is not None
+
+
 def _directions(reaction: Reaction, rate: Formula, counted: Set[str]) -> tuple[Formula, Formula] | None:
     left, right = dict(reaction.reactants), dict(reaction.products)
     used, made = ({s for s in a if s in counted and a[s] > b.get(s, 0)} for a, b in ((left, right), (right, left)))
@@ -83,12 +88,23 @@ def _net_rates(network: Network) -> _NetRates:
     return found
 
 
+def _counts_free_places(reaction: Reaction, rate: Formula, counted: Set[str]) -> bool:
+    """As `-> P; c*(N - P)` does, which stops by itself and so needs no way back."""
+    terms = [term for factor in factors(rate)[0] for some in _signed_terms(factor) for term in some]
+    return not (reaction.reactants and reaction.products) and all(
+        not t.args or t.names.isdisjoint(counted) for t in terms
+    )
+
+
 def _find_net_rates(network: Network) -> _NetRates:
     counted, taken = set(network.counted), {reaction.name for reaction in network.reactions}
-    reactions, split, whole = list[Reaction](), list[str](), list[str]()
+    reactions, split, whole, bounded = list[Reaction](), list[str](), list[str](), list[str]()
     for reaction, rate in zip(network.reactions, network.rates, strict=True):
-        if getattr(reaction, "one_way", False) or _directions(reaction, rate, counted) is None:
+        if reaction.one_way or _directions(reaction, rate, counted) is None:
             reactions.append(reaction)
+        elif _counts_free_places(reaction, rate, counted):
+            reactions.append(reaction)
+            bounded.append(f"'{reaction}'")
         elif rates := split_net_rate(reaction, rate, counted):
             name = reaction.name and f"{reaction.name}_reverse"
             while name and name in taken:
@@ -103,12 +119,17 @@ def _find_net_rates(network: Network) -> _NetRates:
         notes.append(
             f"a net rate is taken for two opposite reactions: {'; '.join(split[:3])}"
             + (f"; and {len(split) - 3:,} more" if len(split) > 3 else "")
-            + ". If a reaction runs one way only, write its rate as max(0, ...)."
+            + ". If a reaction runs one way only, write it with '=>'."
         )
     if whole:
         notes.append(
             f"{listing(whole)} is run one way only, because the way back could lack a reactant. If that is a net "
-            "rate, there is too little noise: write it as two reactions. Otherwise write the rate as max(0, ...)."
+            "rate, there is too little noise: write it as two reactions. Otherwise write it with '=>'."
+        )
+    if bounded:
+        notes.append(
+            f"{listing(bounded)} is run one way only, until its rate is 0. If that is a net rate, there is too little "
+            "noise: write it as two reactions. Otherwise write it with '=>'."
         )
     return _NetRates(replace(network, reactions=tuple(reactions)) if split else network, tuple(notes))
 

@@ -69,7 +69,7 @@ def solve_ode(
     species, moving = len(network.counted), len(fine.peaks)
     counts, rough_counts = (np.vstack([way.states, way.final])[:, :moving] for way in (fine, rough))
     sizes = np.maximum(np.maximum(fine.peaks[:, 1], -counts.min(axis=0)), 1e4 * rough.absolute)
-    error = float((np.abs(counts - rough_counts) / sizes).max(initial=0))
+    error = float((np.abs(counts - rough_counts) / sizes).max(initial=_RELATIVE_TOLERANCE))
     if error > _DOUBTFUL_ERROR:
         warn(
             f"The curve of {model.name} is uncertain: a looser tolerance moves it by {error:.2g} of its size. "

@@ -12,8 +12,8 @@ import xarray as xr
 from lotka._errors import InputError, collected_warnings
 from lotka._memory_limit import require_room
 from lotka.compiler.kernels._memory import END_FIELDS
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import network_of
+from lotka.model.text._reader import read_antimony
 from lotka.numerics._arrays import read_only
 from lotka.simulation._netcdf import opened, read_group
 from lotka.simulation._rounding import with_whole_start
@@ -48,7 +48,8 @@ def read_runs(path: str | os.PathLike[str]) -> Runs | Scan:
 def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Runs | Scan:
     request, attributes = json.loads(root.attrs["request"]), root.attrs
     with collected_warnings():  # they were given when the model was first read
-        model = read_antimony(attributes["model_text"], source, attributes["model"])
+        is_older = "splits_net_rates" not in request
+        model = read_antimony(attributes["model_text"], source, attributes["model"], values_are_never_rates=is_older)
     scan = {key: read_only(np.array(values, dtype=float)) for key, values in (request["scan"] or {}).items()}
     settings, time = arrays["settings"], arrays.pop("time")
     network = network_of(model)

@@ -9,11 +9,11 @@ from typing import Any
 from lotka._checks import checked_seed, finite, positive, whole
 from lotka._errors import InputError, ModelError
 from lotka.compiler._countable import only_an_ode
-from lotka.model._antimony_reader import read_antimony
 from lotka.model._model import Model, network_of
-from lotka.model._rewrite import rewritten
 from lotka.model._scaling import enlarged
-from lotka.model._syntax import clean
+from lotka.model.text._reader import read_antimony
+from lotka.model.text._rewrite import rewritten
+from lotka.model.text._syntax import clean
 from lotka.ode._span import natural_span
 from lotka.views.overview._questions import changing_quantities
 
