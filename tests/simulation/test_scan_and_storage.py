@@ -1,6 +1,8 @@
+import json
 import math
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -105,3 +107,14 @@ def test_files_that_are_not_saved_runs(tmp_path):
     for name, message in messages.items():
         with pytest.raises(lotka.InputError, match=message):
             lotka.read_runs(tmp_path / f"{name}.nc")
+
+
+def test_a_value_named_like_a_reaction_stays_a_value_in_older_files(tmp_path):
+    model = lotka.parse("formula J\nJ: A -> B; A\nJ = 2\nA = 10; B = 0")
+    lotka.simulate(model, until=1, runs=3, seed=1, scan={"J": [1, 2]}).save(tmp_path / "old.nc")
+    with netCDF4.Dataset(tmp_path / "old.nc", "a") as file:
+        file.model_text = file.model_text.replace("formula J", "")
+        file.request = json.dumps(
+            {key: value for key, value in json.loads(file.request).items() if key != "splits_net_rates"}
+        )
+    assert lotka.read_runs(tmp_path / "old.nc").model == model
