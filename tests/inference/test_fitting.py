@@ -224,3 +224,11 @@ def test_years_across_the_columns():
     counts = [100, 60, 36, 22]
     wide = pd.DataFrame([["A", *counts]], columns=["site", 2001, 2002, 2003, 2004])
     assert lotka.fit(DEATH, wide, starts=1).estimates == pytest.approx(lotka.fit(DEATH, counts, starts=1).estimates)
+
+
+def test_rate_rules_are_fitted_and_normal_noise_may_be_negative():
+    time = np.linspace(0, 12, 60)
+    data = pd.DataFrame({"time": time, "x": 2 * np.cos(0.9 * time) + np.random.default_rng(1).normal(0, 0.1, 60)})
+    found = lotka.fit(lotka.parse("x' = v; v' = -w^2*x\nx = 2; v = 0; w = 1"), data, noise="normal")
+    assert abs(found.estimates["w"] - 0.9) < 4 * found.standard_errors["w"] < 0.018
+    assert found.predict(seed=1).to_frame().shape[0] >= 60

@@ -186,3 +186,8 @@ def test_bundled_models():
     assert all(lotka.load(name).description for name in lotka.examples())
     school = lotka.load("Boarding-School")
     assert (sum(school.start.values()), *school.parameters.values()) == (763, 1.66, 2.2)
+
+
+def test_a_declaration_may_carry_a_rule():
+    declared = lotka.parse("A -> B; k*A\nA = 1; B = 2; k = 1; ext B\nconst total := A + B\nvar k' = -k")
+    assert declared == lotka.parse("A -> $B; k*A\nA = 1; B = 2; k = 1\ntotal := A + B\nk' = -k")

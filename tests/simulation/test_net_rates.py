@@ -71,6 +71,11 @@ def test_what_the_way_back_needs(reaction, back):
         assert [each.equation for each in model.reactions[1:]] == ([back] if back else [])
 
 
+def test_a_rate_in_disequilibrium_form_is_not_passed_over():
+    with pytest.warns(lotka.LotkaWarning, match="one way only"):
+        lotka.simulate(lotka.parse("A -> B; 2*A*(1 - B/(2*A))\nA = 30; B = 0"), until=1, seed=1)
+
+
 def test_a_linear_rate_that_cannot_be_split_says_so():
     with pytest.warns(lotka.LotkaWarning, match="one way only"):
         law = lotka.distribution(lotka.parse("A -> B; A - B - 2\nA = 10; B = 0"), at=1)

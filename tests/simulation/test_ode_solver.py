@@ -43,13 +43,17 @@ def solve(text, **options):
         ("X -> 2 X; 0.5*X*(1 - X/100)\nX = 150", 10, 100 / (1 - math.exp(-5) / 3)),
         ("-> X; 1e4\nX -> ; 1e17*X\nY -> ; Y\nX = 0; Y = 100", 1, 1e-13),
         ("-> X; 1\nX -> ; 1e17*X\nX = 0\nat (time > 10): X = 5", 20, 1e-17),
+        ("X' = 0.5*X*S/(1 + S)\nS' = -0.5*X*S/(1 + S)\nS = 1e12; X = 1", 80, 1e12 + 1),
+        ("Y' = 1; Z' = 3; Y = 0; Z = 0\nX -> ; 0; X = 0\nat (Y >= 1): Y = 0, Z = 0\nat (Z >= 3): X = X + 1", 10.5, 10),
         ("-> X; 1e200\nX -> ; 1e200*X\nX = 0", 1, 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*true from the start")
 def test_closed_forms(text, until, expected):
     assert solve(text, until=until).final["X"] == pytest.approx(expected, rel=1e-8, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:.*true from the start")
 @given(st.integers(5, 300), st.integers(0, 2000))
 def test_a_periodic_trigger_fires_every_time(period, offset):
     """Both are in hundredths, which no float holds exactly."""
@@ -61,6 +65,26 @@ def test_a_periodic_trigger_fires_every_time(period, offset):
 def test_a_stop_condition_that_holds_for_a_moment():
     curve = solve("-> X; 1 - time\nX = 0", until=100, stop="X > 0.5 - 1e-8")
     assert curve.stop_time == pytest.approx(1 - math.sqrt(2e-8), abs=1e-9)
+
+
+def test_a_threshold_on_a_large_count_is_met_or_doubted():
+    with pytest.warns(lotka.LotkaWarning, match="barely crossed"):
+        curve = solve("-> S; 1\nS -> ; 2*(time > 5)\nS = 8e9", until=100, stop="S > 8e9 + 2")
+    assert curve.stop_time == pytest.approx(2, abs=1e-4)
+
+
+@pytest.mark.parametrize("pace", [1, 0.3, 7, 1.1, 0.7])
+def test_a_crossing_at_the_time_of_a_timed_event_is_simultaneous(pace):
+    text = f"X' = {pace}; X = 0; a = 1\nat (time >= 5), priority=1, fromTrigger=false: a = 2*a\n"
+    curve = solve(text + f"at (X >= 5*{pace}), priority=2, fromTrigger=false: a = a + 1", until=10)
+    assert curve["a"][-1] == 4
+
+
+@pytest.mark.parametrize("rate", [0.1, 1, 30, 1e4])
+@pytest.mark.parametrize("capacity", [1, 123.4, 7e8])
+def test_no_asymptote_is_a_crossing(rate, capacity):
+    text = f"X -> 2 X; {rate}*X*(1 - X/K)\n-> Y; {rate}*(X - Y)\nK = {capacity}; X = K/50; Y = 0"
+    assert math.isnan(solve(text, until=1000, stop="X >= K || Y >= K").stop_time)
 
 
 def test_an_output_at_the_time_of_an_event_follows_it():
@@ -113,6 +137,18 @@ def test_random_networks_against_scipy(seed, stiffness):
 def test_a_stiff_solution_is_right_between_its_steps():
     curve = solve("-> X; 1e6*(2 + sin(time)) + cos(time)\nX -> ; 1e6*X\nX = 2", until=20, points=1001)
     assert curve["X"] == pytest.approx(2 + np.sin(curve.time), abs=1e-9)
+
+
+@pytest.mark.parametrize("speed", [1e3, 1e6, 1e9])
+def test_a_fast_reaction_at_rest_does_not_spoil_the_output(speed):
+    text = f"A -> B; {speed}*A\nB -> A; {speed}*B\nA -> ; A\nB -> ; B\nA = 1; B = 1"
+    curve = solve(text, until=10, points=301)
+    assert curve["A"] == pytest.approx(np.exp(-curve.time), rel=1e-8)
+
+
+def test_a_population_comes_back_from_1e_minus_174():
+    curve = solve("X' = piecewise(-1, time < 400, 1)*X\nX = 1", until=800)
+    assert abs(curve.final["X"] - 1) < curve.error < 1e-3
 
 
 def test_a_sunk_population_beside_a_fast_reaction_comes_back():

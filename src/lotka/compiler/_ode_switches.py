@@ -37,7 +37,7 @@ class SwitchedSystem:
     """
 
     def __init__(self, network: Network, stop: Formula | None) -> None:
-        self.network, self.moving = network, (*network.counted, *network.slopes)
+        self.network, self.moving = network, network.moving
         self._continuous = {*self.moving, CLOCK}
         self._places: dict[tuple[Formula, Formula, bool], int] = {}
         self._known: dict[Formula, Formula] = {}
@@ -64,6 +64,27 @@ class SwitchedSystem:
     def may_hide_a_pulse(self) -> bool:
         """Whether a rate is a smooth function of time that can be flat for long and then not, as a bell curve is."""
         return not all(map(_is_gentle, self.rates))
+
+    @cached_property
+    def divisors(self) -> set[str]:
+        """The moving variables beyond whose zero a rate may have a pole, as S/(K + S) has."""
+        below = [node.args[1] for rate in self.rates for node in rate.walk() if node.op == "div" and node.args[1].args]
+        return {key for part in below for key in _algebraic_names(part)} & set(self.moving)
+
+    @cached_property
+    def may_return(self) -> set[str]:
+        """The moving variables that could grow again from a tiny value: all but those that can only drain away."""
+        network, sources = self.network, {key: set[str]() for key in self.moving}
+        for key, slope in network.slopes.items():
+            sources[key] |= slope.names
+        for rate, changes in zip(network.rates, network.changes, strict=True):
+            may_turn = not rate.names.isdisjoint({CLOCK, *network.settings}) or any(n.op == "neg" for n in rate.walk())
+            for i in (i for i, change in changes.items() if change > 0 or may_turn):
+                sources[network.counted[i]] |= rate.names
+        left = set(self.moving)
+        while draining := {key for key in left if sources[key].isdisjoint(left)}:
+            left -= draining
+        return left
 
     def _held(self, formula: Formula) -> Formula:
         if self._continuous.isdisjoint(formula.names) or not formula.args:
@@ -105,6 +126,12 @@ class SwitchedSystem:
         if place == len(self.switches):
             self.switches.append(Switch(left, right, is_floor, text))
         return name(_mode_name(place))
+
+
+def _algebraic_names(formula: Formula) -> set[str]:
+    if formula.op not in ("add", "mul", "div", "neg", "pow"):
+        return set(formula.names if formula.op == "name" else ())
+    return {key for arg in formula.args for key in _algebraic_names(arg)}
 
 
 def _mode_name(place: int) -> str:

@@ -76,12 +76,18 @@ class Data:
 
 
 def read_data(
-    source: Any, model: Model, observe: Mapping[str, str] | None, time: str | None, where: Where, reading: Reading
+    source: Any,
+    model: Model,
+    observe: Mapping[str, str] | None,
+    time: str | None,
+    where: Where,
+    reading: Reading,
+    may_be_negative: bool = False,
 ) -> Data:
     if observe and not isinstance(observe, Mapping):
         raise InputError("observe= maps each species or reaction to its column, as in {'I': 'cases'}.")
     network = network_of(model)
-    known = [*network.counted, *(reaction.name for reaction in model.reactions if reaction.name)]
+    known = [*network.moving, *(reaction.name for reaction in model.reactions if reaction.name)]
     if unknown := [name for name in observe or () if name not in known]:
         hint = suggestion(unknown[0], known) or f" It has {listing(known)}."
         raise InputError(f"{model.name} has no changing species or reaction '{unknown[0]}'.{hint}")
@@ -92,9 +98,9 @@ def read_data(
     is_named = bool(observe) or any(
         _role(name, known, by_heading=True, by_values=False).suits(c) for name in known for c in asked.columns
     )
-    lone = None if is_named or len(network.counted) > 1 else network.counted[0]
+    lone = None if is_named or len(network.moving) != 1 else network.moving[0]
     roles = [_role(name, known, by_heading=not observe, by_values=name == lone) for name in names]
-    layouts = [series_layout(roles, lambda match: _data(match, model, names))]
+    layouts = [series_layout(roles, lambda match: _data(match, model, names, may_be_negative))]
     if lone is not None:
         layouts += wide_layouts(asked.columns, lambda match: _data_across(match, lone))
     found = resolve(
@@ -128,13 +134,13 @@ def _data_across(match: Match, name: str) -> Data:
     )
 
 
-def _data(match: Match, model: Model, known: list[str]) -> Data:
+def _data(match: Match, model: Model, known: list[str], may_be_negative: bool) -> Data:
     table, names = match.table, tuple(name for name in known if name in match)
     network = network_of(model)
     if not names:
         raise InputError(
             f"No column of {table.name} ({table.labels(range(len(table.headings)))}) is named after a species of "
-            f"{model.name} ({listing(network.counted)}). Match them with {option('observe')} "
+            f"{model.name} ({listing(network.moving)}). Match them with {option('observe')} "
             "SPECIES=COLUMN, or for "
             "counts of events, such as new cases, REACTION=COLUMN."
         )
@@ -142,14 +148,14 @@ def _data(match: Match, model: Model, known: list[str]) -> Data:
     if when.dated:
         table.note("the unit of time is a day")
     times, counts = when.values, np.column_stack([match.numbers(name, whole=True) for name in names])
-    order = ordered_rows(match, times, counts, "1e15")
+    order = ordered_rows(match, times, np.abs(counts) if may_be_negative else counts, "1e15")
     if groups := groups_at_one_time(match, times, order):
         raise several_series(match, groups[0], may_sum=False)
     if (again := order[1:][np.diff(times[order]) == 0]).size:
         table.fail(int(again[0]), f"this time stands twice. Remove a row, or choose one series with {option('where')}.")
     if len(order) < 2:
         raise InputError(f"{table.name} needs counts at two times or more.")
-    events = [place for place, name in enumerate(names) if name not in network.index]
+    events = [place for place, name in enumerate(names) if name not in network.moving]
     for place in events:
         if resemble_totals(counts[order, place]):
             table.warn(

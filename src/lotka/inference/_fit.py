@@ -65,7 +65,9 @@ def fit(
     """
     model, level, starts = as_model(model), confidence(level), whole(starts, "starts", 1, 1000)
     names = _estimated(model, estimate)
-    counts = read_data(data, model, observe, time, where, Reading.of(reading))
+    counts = read_data(
+        data, model, observe, time, where, Reading.of(reading), may_be_negative=str(noise).lower() == "normal"
+    )
     network = network_of(model)
     reason = obstacle(network, counts)
     if noise is not None or origin is not None:
@@ -112,10 +114,14 @@ def fit(
 def _estimated(model: Model, given: str | Sequence[str] | None) -> list[str]:
     network = network_of(model)
     formulas = dict(network.values)
-    used = {name for rate in network.rates for name in rate.names if name in model.parameters}
+    used = {
+        name for rate in (*network.rates, *network.slopes.values()) for name in rate.names if name in model.parameters
+    }
     while more := {name for key in used for name in formulas[key].names if name in model.parameters} - used:
         used |= more
-    names = [key for key, formula in formulas.items() if key in used and not formula.names]
+    names = [
+        key for key, formula in formulas.items() if key in used and not formula.names and key not in network.moving
+    ]
     if given is not None:
         names = list(dict.fromkeys(name.strip() for name in (given.split(",") if isinstance(given, str) else given)))
     if not 1 <= len(names) <= _MOST_PARAMETERS:
@@ -278,7 +284,7 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
 
 def _with_known_spans(data: Data, model: Model, start: float) -> Data:
     """The first row's events have no row before them, so they count only if the origin stands in for one."""
-    events, gaps = np.array([name not in network_of(model).index for name in data.names]), np.diff(data.time)
+    events, gaps = np.array([name not in network_of(model).moving for name in data.names]), np.diff(data.time)
     if events.any() and gaps.max() > 1.5 * np.median(gaps):
         data.notes.append("the rows are unevenly spaced, and each counts all events since the row before")
     if 0 < data.time[0] - start <= _ode_likelihood.longest_span(data.time) or np.isnan(data.counts[0, events]).all():

@@ -85,7 +85,7 @@ def log_likelihood(noise: str, counts: Reals, means: Reals, dispersion: float) -
 
 
 def _variances(noise: str, counts: Reals, means: Reals) -> Reals:
-    least = 1e-6 * (1.0 if noise == "lognormal" else np.nanmax(counts, axis=0))  # keeps exact data finite
+    least = 1e-6 * (1.0 if noise == "lognormal" else np.nanmax(np.abs(counts), axis=0))  # keeps exact data finite
     return np.asarray(spread(noise, counts, means) ** 2 + least**2 + 1e-300)
 
 

@@ -128,7 +128,7 @@ class Fit(Summarised, FromTable):
         first, last = int(onwards and self.noise is not None), {}  # a first time may only open a span of events
         if onwards and self.method == "exact":
             model, last = from_time(model, times[0]), dict(zip(names, self._data.counts[-1], strict=True))
-        elif not onwards and set(names) - network_of(self.model).index.keys() and times[0] > longest_span(times):
+        elif not onwards and set(names) - set(network_of(self.model).moving) and times[0] > longest_span(times):
             first, times = 1, np.append(2 * times[0] - times[1], times)
         for shift in random.multivariate_normal(0 * best.point, best.covariance, _DRAWS, check_valid="ignore"):
             scale = 1.0 if self._freedom is None else math.sqrt(self._freedom[0] / random.chisquare(self._freedom[1]))

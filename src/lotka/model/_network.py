@@ -69,6 +69,11 @@ class Network:
         return {key: self.expand(formula) for key, formula in self.rate_rules}
 
     @cached_property
+    def moving(self) -> tuple[str, ...]:
+        """What the ODE integrates. The `variables` begin with these."""
+        return (*self.counted, *self.slopes)
+
+    @cached_property
     def settings(self) -> tuple[str, ...]:
         """What changes but is not counted: first all that has a rate rule, then all else that events assign to."""
         targets = dict.fromkeys([*self.slopes, *(target for event in self.events for target, _ in event.assignments)])

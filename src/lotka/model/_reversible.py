@@ -35,7 +35,14 @@ def split_net_rate(reaction: Reaction, rate: Formula, counted: Set[str]) -> tupl
 
 def has_net_rate(network: Network, j: int) -> bool:
     """Whether the rate of a reaction looks like one."""
-    return _directions(network.reactions[j], network.rates[j], network.index.keys()) is not None
+    used, made = ({network.counted[i] for i, n in network.changes[j].items() if sign * n > 0} for sign in (-1, 1))
+    losses = (term for factor in factors(network.rates[j])[0] for term in _signed_terms(factor)[1])
+    is_disequilibrium = any(_divides(term, made, used) for term in losses)  # as in k*A*(1 - B/(K*A))
+    return is_disequilibrium or _directions(network.reactions[j], network.rates[j], network.index.keys()) is not None
+
+
+def _divides(term: Formula, above: Set[str], below: Set[str]) -> bool:
+    return all(any(f.names & names for f in side) for side, names in zip(factors(term), (above, below), strict=True))
 
 
 def _directions(reaction: Reaction, rate: Formula, counted: Set[str]) -> tuple[Formula, Formula] | None:
@@ -99,8 +106,8 @@ def _counts_free_places(reaction: Reaction, rate: Formula, counted: Set[str]) ->
 def _find_net_rates(network: Network) -> _NetRates:
     counted, taken = set(network.counted), {reaction.name for reaction in network.reactions}
     reactions, split, whole, bounded = list[Reaction](), list[str](), list[str](), list[str]()
-    for reaction, rate in zip(network.reactions, network.rates, strict=True):
-        if reaction.one_way or _directions(reaction, rate, counted) is None:
+    for j, (reaction, rate) in enumerate(zip(network.reactions, network.rates, strict=True)):
+        if reaction.one_way or not has_net_rate(network, j):
             reactions.append(reaction)
         elif _counts_free_places(reaction, rate, counted):
             reactions.append(reaction)
@@ -123,7 +130,7 @@ def _find_net_rates(network: Network) -> _NetRates:
         )
     if whole:
         notes.append(
-            f"{listing(whole)} is run one way only, because the way back could lack a reactant. If that is a net "
+            f"{listing(whole)} is run one way only, because its rate cannot be split safely. If that is a net "
             "rate, there is too little noise: write it as two reactions. Otherwise write it with '=>'."
         )
     if bounded:

@@ -47,6 +47,10 @@ class Blueprint:
         self.needs = tuple(_integers(each[k] for each in needs) for k in (0, 1))
         self.is_floor = _integers(switch.is_floor for switch in switched.switches)
         self.is_timed = _integers(not each for each in used)
+        self.marked = (
+            _integers(sorted(place[key] for key in switched.may_return)),
+            _integers(sorted(place[key] for key in switched.divisors)),
+        )
         self.watched = _integers(sorted({place[key] for each in used for key in each}))
         self.flags = _integers((event.persistent, event.from_trigger) for event in events).reshape(-1, 2)
         self.was = _integers(event.t0 for event in events)
@@ -75,7 +79,8 @@ class Blueprint:
     def stepper(self, values: Reals, directions: Reals, atol: float) -> Stepper:
         state = np.append(values[: self.size], directions[:, : self.size])
         rows = np.zeros((4 + 16 + DEGREE + 1, len(state)))
-        return Stepper(state, rows[0], rows[1], rows[2], np.full(self.size, atol), rows[4:20], rows[3], rows[20:])
+        tolerances = np.full(self.size, atol), np.full(self.size, atol)
+        return Stepper(state, rows[0], rows[1], rows[2], *tolerances, *self.marked, rows[4:20], rows[3], rows[20:])
 
     def newton(self, states: int) -> Newton:
         """With no `states`, an empty one."""

@@ -15,6 +15,8 @@ from lotka.ode._workspace import BOUNDS, DEGREE, SIDES, Stepper, Switching, Syst
 
 # Bounds stay wide where both sides of a gap move together. After this many, the rest of the step is only sampled.
 _MOST_BOUNDS, _SAMPLES = 400, 32
+_BAND, _TOGETHER = 5, 10  # in units of the relative tolerance: of a gap's sides, and of the time
+ABOUT_TO_RISE, ABOUT_TO_FALL = 2, 3  # in `crossed`, for a gap that is within its error of doing so
 _radius = compiled_part(radius)
 
 
@@ -52,25 +54,62 @@ def first_crossing(system: System, stepper: Stepper, switching: Switching, now: 
             return math.nan
         else:
             low, width = high, 2 * width if tries < _MOST_BOUNDS else width
-    low = now.time if start == end else start
-    while low < (low + high) / 2 < high:
-        middle = (low + high) / 2
-        _move_to(system, stepper, switching, now, middle)
-        has_changed = False
-        for k in range(len(switching.crossed)):
-            has_changed |= switching.crossed[k] != 0 and differ(mode_of(system, k), system.values[system.clock + 1 + k])
-        low, high = (low, middle) if has_changed else (middle, high)
+    high = _bisected(system, stepper, switching, now, now.time if start == end else start, high, False)
+    high = _with_those_that_cross_too(system, stepper, switching, now, high)
     _move_to(system, stepper, switching, now, high)
     for k in range(len(switching.crossed)):
         switching.gaps[k] = gap_of(system, k)
-        switching.crossed[k] &= differ(mode_of(system, k), system.values[system.clock + 1 + k])
+    return high
+
+
+@compiled_part
+def _with_those_that_cross_too(system: System, stepper: Stepper, switching: Switching, now: Any, time: float) -> float:
+    """Gaps that cross together in truth do so a rounding apart here. A switch in time alone keeps its exact time."""
+    reach, crossed, is_near = _TOGETHER * now.rtol * max(now.taken, time), switching.crossed, switching.bounds
+    _move_to(system, stepper, switching, now, time - reach)
+    for k in range(len(crossed)):
+        is_near[k] = not _has_flipped(system, k)
+    later = min(time + reach, now.until)
+    _move_to(system, stepper, switching, now, later)
+    for k in range(len(crossed)):
+        is_near[k] *= _has_flipped(system, k)
+    _move_to(system, stepper, switching, now, time)
+    is_exact = is_ahead = False
+    for k in range(len(crossed)):
+        crossed[k] = _has_flipped(system, k) and (crossed[k] != 0 or is_near[k] != 0)
+        is_exact |= crossed[k] != 0 and switching.is_timed[k] != 0
+    for k in range(len(crossed)):
+        if is_near[k] and not is_exact:
+            is_ahead, crossed[k] = is_ahead or not crossed[k], 1
+        elif is_near[k] and not system.is_floor[k] and abs(gap_of(system, k)) < _noise(system, switching, now, k):
+            crossed[k] = ABOUT_TO_RISE if system.values[system.clock + 1 + k] < 0 else ABOUT_TO_FALL
+    return _bisected(system, stepper, switching, now, time, later, True) if is_ahead else time
+
+
+@compiled_part
+def _has_flipped(system: System, k: int) -> bool:
+    return differ(mode_of(system, k), system.values[system.clock + 1 + k])
+
+
+@compiled_part
+def _bisected(
+    system: System, stepper: Stepper, switching: Switching, now: Any, low: float, high: float, for_all: bool
+) -> float:
+    """The first time at which any of the `crossed` switches has flipped, or all have."""
+    while low < (low + high) / 2 < high:
+        middle, flipped, others = (low + high) / 2, 0, 0
+        _move_to(system, stepper, switching, now, middle)
+        for k in range(len(switching.crossed)):
+            flipped += switching.crossed[k] != 0 and _has_flipped(system, k)
+            others += switching.crossed[k] != 0 and not _has_flipped(system, k)
+        low, high = (low, middle) if (others == 0 if for_all else flipped > 0) else (middle, high)
     return high
 
 
 @compiled_part
 def share_at(now: Any, time: float) -> float:
     """Of the last step. One that is too short to move the clock counts as over."""
-    return float(min((time - now.time) / now.taken, 1.0)) if now.time + now.taken > now.time else 1.0
+    return float(min((time - now.time) / now.taken, 1.001)) if now.time + now.taken > now.time else 1.0
 
 
 @compiled_part
@@ -85,13 +124,13 @@ def _move_to(system: System, stepper: Stepper, switching: Switching, now: Any, t
 @compiled_part
 def _noise(system: System, switching: Switching, now: Any, k: int) -> float:
     size = max(abs(system.sides[2 * k]), abs(system.sides[2 * k + 1]))
-    return 0.0 if switching.is_timed[k] or not math.isfinite(size) else float(100 * now.rtol * size + now.noise)
+    return 0.0 if switching.is_timed[k] or not math.isfinite(size) else float(_BAND * now.rtol * size + now.noise)
 
 
 @compiled_part
 def _has_changed(system: System, switching: Switching, now: Any, k: int) -> bool:
     mode, gap, noise = system.values[system.clock + 1 + k], gap_of(system, k), _noise(system, switching, now, k)
-    if not differ(mode_of(system, k), mode):
+    if not _has_flipped(system, k):
         return False
     if switching.is_timed[k] or math.isnan(mode):
         return True

@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 from lotka.numerics._compile import compiled_part
-from lotka.ode._derivative import derivative
+from lotka.ode._derivative import derivative, interpolated_slope
 from lotka.ode._dormand_prince_tableau import DENSE, ERRORS, STAGES, TIMES
 from lotka.ode._workspace import DEGREE, Stepper, System
 
 ORDER = 8
-_SENSITIVITY_SLACK = 1e3
+_SLACK, _SUNK, _MOST_DEFECT = 1e3, 1e-40, 3e3
 
 
 @compiled_part
@@ -42,13 +42,13 @@ def attempt(system: System, stepper: Stepper, now: Any, step: float) -> float:
 
 @compiled_part
 def tolerance(system: System, stepper: Stepper, now: Any, i: int) -> float:
-    """That of a sensitivity is looser, and relative to its variable too."""
+    """It is looser for a value that has sunk very low; and for a sensitivity, whose variable sets its scale too."""
     own = i % system.size
     size = max(abs(stepper.state[i]), abs(stepper.next_state[i]))
     if i == own:
-        return float(stepper.atol[i] + now.rtol * size)
+        return float(stepper.atol[i] + now.rtol * size * (_SLACK if size < _SUNK else 1.0))
     size = max(size, abs(stepper.state[own]), abs(stepper.next_state[own]))
-    return float(_SENSITIVITY_SLACK * (stepper.atol[own] + now.rtol * size))
+    return float(_SLACK * (stepper.atol[own] + now.rtol * size))
 
 
 @compiled_part
@@ -67,7 +67,10 @@ def _run_stages(system: System, stepper: Stepper, now: Any, step: float, first: 
 
 @compiled_part
 def make_polynomial(system: System, stepper: Stepper, now: Any, step: float) -> bool:
-    """For the step just attempted. It takes three more stages, so it is made only where it is needed."""
+    """For the step just attempted. It takes three more stages, so it is made only where it is needed.
+
+    A fast reaction that is exactly at rest lets a step be far too long for it, and those stages may then blow up.
+    """
     if not _run_stages(system, stepper, now, step, 13, 16):
         return False
     for i in range(len(stepper.state)):
@@ -78,4 +81,8 @@ def make_polynomial(system: System, stepper: Stepper, now: Any, step: float) -> 
             for k in range(5, 16):
                 change += DENSE[power, k] * (stepper.stages[k, i] - stepper.stages[0, i])
             stepper.polynomial[power + 1, i] = step * change
+        defect = step * stepper.stages[15, i] - interpolated_slope(stepper.polynomial, i, TIMES[15])
+        if i < system.size and not abs(defect) <= _MOST_DEFECT * tolerance(system, stepper, now, i):
+            now.votes += 8
+            return False
     return True

@@ -9,7 +9,7 @@ from typing import Any
 
 from lotka.compiler.kernels._events import MAX_CASCADE
 from lotka.numerics._compile import compiled_part
-from lotka.ode._crossings import differ, just_after
+from lotka.ode._crossings import ABOUT_TO_RISE, differ, just_after
 from lotka.ode._derivative import gap_of, mode_of
 from lotka.ode._interpreter import run
 from lotka.ode._workspace import ACTIONS, OTHER_TANGENTS, SIDES, Status, Switching, System
@@ -33,7 +33,13 @@ def settle(system: System, switching: Switching, now: Any) -> Status:
             return status
         for k in range(count):
             if switching.crossed[k] and not system.is_floor[k]:
-                gap = switching.gaps[k]
+                gap = (
+                    switching.gaps[k]
+                    if switching.crossed[k] == 1
+                    else 1.0
+                    if switching.crossed[k] == ABOUT_TO_RISE
+                    else -1.0
+                )
                 system.values[first_mode + k] = math.copysign(1.0, gap) if abs(gap) > 0 else gap
             switching.crossed[k] = 0
     return Status.GOING
@@ -66,7 +72,7 @@ def _pass_through_zero(system: System, switching: Switching, time: float, after:
         elif (switching.crossed[k] and not has_moved) or (
             is_timed and earlier * later < 0 and (has_moved or mode != later)
         ):
-            values[first_mode + k], switching.crossed[k] = 0.0, 1
+            values[first_mode + k], switching.crossed[k] = 0.0, max(switching.crossed[k], 1)
         else:
             continue
         switching.gaps[k] = gap_of(system, k)
@@ -83,6 +89,7 @@ def _renew_modes(system: System, switching: Switching, clock: float) -> None:
         if differ(gap, switching.gaps[k]):
             is_stale = differ(mode, system.values[system.clock + 1 + k])
             switching.gaps[k], system.values[system.clock + 1 + k] = gap, mode
+            switching.crossed[k] = min(switching.crossed[k], 1)
 
 
 @compiled_part

@@ -133,7 +133,9 @@ class Integration:
         if status == Status.CHATTER:
             raise SimulationError(
                 f"The comparison of {self._plan.switched.switches[culprit].text} switches back and forth without end "
-                f"{where}. Let the event move the state clear of it, or smooth the rate."
+                f"{where}. Let an event move the state clear of it; or if a rate holds the state on that "
+                "threshold, smooth "
+                "the rate, as by 1/(1 + exp((T - X)/w)) with a small width w in place of X > T."
             )
         if status == Status.OUT_OF_STEPS:
             raise StalledError(

@@ -70,10 +70,14 @@ def solve_ode(
     counts, rough_counts = (np.vstack([way.states, way.final])[:, :moving] for way in (fine, rough))
     sizes = np.maximum(np.maximum(fine.peaks[:, 1], -counts.min(axis=0)), 1e4 * rough.absolute)
     error = float((np.abs(counts - rough_counts) / sizes).max(initial=_RELATIVE_TOLERANCE))
+    if condition is not None:  # a threshold may be crossed where the counts hardly differ
+        ends = [span if np.isnan(way.stop_time) else way.stop_time for way in (fine, rough)]
+        error = max(error, abs(ends[0] - ends[1]) / (max(ends) or 1.0))
     if error > _DOUBTFUL_ERROR:
         warn(
             f"The curve of {model.name} is uncertain: a looser tolerance moves it by {error:.2g} of its size. "
-            f"The model may be chaotic, or an event may fall on an output time. Try a shorter {option('until')}."
+            "The model may be chaotic, an event may fall on an output time, or a threshold be barely crossed. "
+            f"Try a shorter {option('until')}."
         )
     negative = counts[:, :species].min(axis=0) < -1e-7 * sizes[:species].max(initial=0)
     if negative.any():
@@ -92,9 +96,7 @@ def _solve_twice(
 ) -> tuple[Integration, Integration]:
     """The answer, and a rougher one whose distance from it estimates its error from above."""
     network = network_of(model)
-    scale = min(
-        max((abs(network.initial[key]) for key in (*network.counted, *network.slopes)), default=0.0) or 1.0, 1.0
-    )
+    scale = min(max((abs(network.initial[key]) for key in network.moving), default=0.0) or 1.0, 1.0)
     rtol, atol = _RELATIVE_TOLERANCE, absolute * scale
     fine = Integration(network, stop, times, until, (rtol, atol), steps, wants_peaks=True)
     return fine, Integration(network, stop, times, until, (_LOOSER * rtol, _LOOSER * atol), steps)

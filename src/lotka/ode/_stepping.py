@@ -10,11 +10,11 @@ from lotka.ode._crossings import first_crossing, just_after, share_at
 from lotka.ode._derivative import derivative, interpolated, interpolated_slope
 from lotka.ode._events import settle
 from lotka.ode._interpreter import run
+from lotka.ode._tolerances import renew_tolerances
 from lotka.ode._workspace import EXPLODED, OTHER_TANGENTS, Newton, Output, Status, Stepper, Switching, System
 
 _MOST_FAILURES, _CHECK_EVERY, _CHATTER = 400, 3000, 100
 _STIFF, _GAIN, _VOTES = 0.4, 2.0, 24  # the first is the step times the fastest rate of decay
-_JIGGLE = 1e-13
 
 
 @compiled_whole
@@ -55,7 +55,7 @@ def advance(
 def _step(system: System, stepper: Stepper, newton: Newton, switching: Switching, output: Output, now: Any) -> Status:
     now.steps += 1
     if now.steps % 2 == 0:
-        _allow_for_rounding(system, stepper, newton, switching, now)
+        renew_tolerances(system, stepper, newton, switching, now)
     for failures in range(_MOST_FAILURES):
         left = now.until - now.time - now.carry
         step = left if left <= 1.02 * min(now.step, now.longest_step) else min(now.step, now.longest_step)
@@ -68,12 +68,29 @@ def _step(system: System, stepper: Stepper, newton: Newton, switching: Switching
             if is_needed and not _dormand_prince.make_polynomial(system, stepper, now, step):
                 error = math.inf
         factor = min(0.85 * error ** (-1 / order), 1.0 if failures else 8.0) if error >= 0 else 0.4
+        share = _share_before_zero(stepper, output) if 0 <= error <= 1 else 1.0
+        if share < 1:
+            error, factor = math.inf, share
         if 0 <= error <= 1:
             # The stiff method keeps its matrices while the step stays the same.
             now.taken, now.step = step, step if now.is_stiff and 0.9 < factor < 1.3 else step * factor
             return _accept(system, stepper, switching, output, now, end)
         now.step = step * (factor if factor > 0.1 else 0.1)
     return _fault(now)
+
+
+@compiled_part
+def _share_before_zero(stepper: Stepper, output: Output) -> float:
+    """Of the step, up to just before a divisor falls through zero; 1 if none does.
+
+    S/(K + S) is almost 1 on both sides of its pole, so a long step could leave out all that happens near S = K.
+    """
+    share = 1.0
+    for i in stepper.divisors:
+        before, after = stepper.state[i], stepper.next_state[i]
+        if after < 0 and before > max(1e-20 * output.peaks[i, 1], 1e3 * stepper.atol[i]):
+            share = min(share, 0.9 * before / (before - after))
+    return share
 
 
 @compiled_part
@@ -98,30 +115,6 @@ def _may_peak(stepper: Stepper, output: Output, now: Any, i: int, end: float) ->
     rise, fall = stepper.slopes[i], stepper.next_slopes[i]
     reach = max(stepper.state[i], stepper.next_state[i]) + (end - now.time) * max(rise, -fall)
     return bool(now.wants_peaks and rise > 0 >= fall and reach > output.peaks[i, 1] + now.rtol * abs(reach))
-
-
-@compiled_part
-def _allow_for_rounding(system: System, stepper: Stepper, newton: Newton, switching: Switching, now: Any) -> None:
-    """No absolute tolerance can be below the noise in a slope, which shows when the state is jiggled.
-
-    That noise is large where a tiny variable follows from a difference of large ones, and tiny in a tiny population.
-    """
-    largest = 0.0
-    for i in range(len(stepper.state)):
-        size, raised = abs(stepper.state[i]), stepper.atol[i % system.size] - now.atol
-        way = 1.0 if (i + 1) * (now.steps % 7 + 3) * 0.618 % 1 < 0.5 else -1.0
-        stepper.trial[i] = stepper.state[i] + way * (_JIGGLE * size + (5 * raised if raised > now.rtol * size else 0.0))
-        largest = max(largest, size if i < system.size else 0.0)
-    if not derivative(system, now, now.time, stepper.trial, stepper.next_slopes):
-        now.invalid_at = -_CHECK_EVERY
-        return
-    for i in range(system.size):
-        damping = now.step * abs(newton.jacobian[i, i]) if now.is_stiff else now.stiffness
-        noise = 0.1 * abs(stepper.next_slopes[i] - stepper.slopes[i]) * min(now.step, now.longest_step) / (1 + damping)
-        stepper.atol[i] = max(now.atol, min(noise, _JIGGLE * largest), 0.1 * stepper.atol[i])
-    now.noise = 1e4 * now.atol
-    for i in switching.watched:
-        now.noise = max(now.noise, 100 * stepper.atol[i])
 
 
 @compiled_part

@@ -106,13 +106,22 @@ class System(NamedTuple):
 
 
 class Stepper(NamedTuple):
-    """`polynomial` has the powers of the share of the last step."""
+    """`polynomial` has the powers of the share of the last step.
+
+    Attributes:
+        least_atol: Each variable's absolute tolerance but for rounding noise.
+        may_return: The variables that are followed all the way down, as `SwitchedSystem.may_return` says.
+        divisors: Those that may pass zero only slowly.
+    """
 
     state: Reals
     slopes: Reals
     next_state: Reals
     next_slopes: Reals
     atol: Reals
+    least_atol: Reals
+    may_return: Integers
+    divisors: Integers
     stages: Reals
     trial: Reals
     polynomial: Reals

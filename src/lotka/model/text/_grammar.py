@@ -24,7 +24,7 @@ event: [subject ":"] AT [formula _AFTER] formula ("," effect)* ":" _NEWLINE* eff
 effects: (effect ("," _NEWLINE* effect)*)?
 effect: [DOLLAR] NAME "=" [formula]
 declaration: KIND+ declared ("," declared)*
-declared: subject ["=" formula]
+declared: subject [RULE formula]
 function: _FUNCTION NAME "(" names ")" _NEWLINE* formula (_NEWLINE | ";")* _END
 names: (NAME ("," NAME)*)?
 opening: _MODEL NAME ["(" names ")"]
@@ -47,7 +47,7 @@ attribute: ATTRIBUTE
 
 _LONE: "\x02"
 AT.2: /at(?=[ \t]*[(!]|[ \t]+(\w|\.\d|-[^>|]))/ _NO_SUBJECT
-KIND.2: /(species|substanceOnly|const|var|compartment|formula|reaction)(?=[ \t]+[\w$])/ _NO_SUBJECT
+KIND.2: /(species|substanceOnly|const|var|compartment|formula|reaction|ext)(?=[ \t]+[\w$])/ _NO_SUBJECT
 _NO_SUBJECT: /(?![ \t]+(in|has)[ \t]+(?!(in|has|after)[ \t])\w)/
 _MODEL.2: /(model|module)/ _NO_SUBJECT /([ \t]+|[ \t]*\*[ \t]*)(?=\w)/
 _FUNCTION.2: /function(?=[ \t]+\w+[ \t]*\()/
@@ -61,6 +61,7 @@ TEXT: /```(.|\n)*?```|"[^"\n]*"/
 ATTRIBUTE.3: /[^\W\d]\w*(\.\w+)+[ \t]*=("[^"\n]*"|[^;\n#"\/]|\/(?![\/*]))*/
 NAME: /[^\W\d\u00b2\u00b3\u00b9\u2070-\u207f][^\W\u00b2\u00b3\u00b9\u2070-\u207f]*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+RULE: /:?=|'[ \t]*=/
 ARROW.2: /->|=>/
 _INTERACTS.2: /-[|(]|-o(?=[ \t])/
 COMPARE: /<=|>=|==|!=|<|>/

@@ -189,9 +189,9 @@ class _Reader:
             event = Event(str(label.key) if label else None, trigger, assignments, **options)
             self.draft.events.append((event, _line(at)))
 
-    def declaration(self, *parts: Token | tuple[Subject, Formula | None]) -> None:
+    def declaration(self, *parts: Token | tuple[Subject, Token | None, Formula | None]) -> None:
         kinds = [part for part in parts if isinstance(part, Token)]
-        for subject, formula in (part for part in parts if not isinstance(part, Token)):
+        for subject, sign, formula in (part for part in parts if not isinstance(part, Token)):
             key = self._subject(subject)
             if "species" in kinds:
                 self._species(None, subject.key)
@@ -201,12 +201,13 @@ class _Reader:
                 self.amounts.add(key)
             if "formula" in kinds:
                 self.quantities.add(key)
-            if "const" in kinds:
+            if "const" in kinds or "ext" in kinds:
                 self.draft.fixed.add(key)
             elif "var" in kinds:
                 self.draft.fixed.discard(key)
             if formula is not None:
-                self.assignment(subject._replace(dollar=None), formula)
+                store = {"=": self.assignment, ":": self.definition, "'": self.rate_rule}[str(sign)[0]]
+                store(subject._replace(dollar=None), formula)
 
     def function(self, key: Token, arguments: list[Token], body: Formula) -> None:
         if key in self.functions:

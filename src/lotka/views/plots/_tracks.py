@@ -1,11 +1,12 @@
 """The lines that a plot is drawn from: sample paths and the deterministic curve."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotka._errors import LotkaError, warn
+from lotka._errors import LotkaError, collected_warnings, warn
 from lotka.model._model import Model
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
@@ -17,7 +18,7 @@ Trajectory = Runs | Curve | SamplePath
 Track = tuple[NDArray[Any], NDArray[Any]]
 
 _MOST_REPLAYED_VALUES = 200_000
-_CURVE_POINTS = 1001
+_CURVE_POINTS = 2001
 
 
 def sample_tracks(result: Trajectory, quantities: list[str], count: int) -> list[Track]:
@@ -46,11 +47,21 @@ def _every_event(path: SamplePath, quantities: list[str]) -> Track:
 
 def curve_track(result: Trajectory, quantities: list[str], wanted: bool) -> Track | None:
     if isinstance(result, Curve):
-        curve: Curve | None = result
+        curve: Curve | None = _in_detail(result)
     else:
         span = result.end if isinstance(result, SamplePath) else result.until
         curve = _solved(result.model, span) if wanted and span > 0 else None
     return None if curve is None else (curve.time, np.array([curve[key] for key in quantities]))
+
+
+def _in_detail(curve: Curve) -> Curve:
+    """Lines between a hundred points would hide doses, spikes and waves."""
+    if len(curve.time) >= _CURVE_POINTS or len(curve.time) < 2:
+        return curve
+    times = np.union1d(curve.time, np.linspace(curve.time[0], curve.time[-1], _CURVE_POINTS))
+    with collected_warnings(), suppress(LotkaError):  # they were given for the curve itself
+        return solve_ode(curve.model, until=curve.until, times=times, stop=curve.stop)
+    return curve
 
 
 def _solved(model: Model, until: float) -> Curve | None:

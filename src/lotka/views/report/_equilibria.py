@@ -5,6 +5,7 @@ import numpy as np
 from lotka._wording import counted, listing, number, option
 from lotka.branching._next_generation_matrix import outbreak
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
+from lotka.model._formula import CLOCK
 from lotka.model._model import Model, network_of
 from lotka.model._roles import sounds_infected
 from lotka.ode._equilibria import MAX_SPECIES, Equilibria, equilibria
@@ -17,7 +18,8 @@ from lotka.views.report._pictures import add_figure
 
 def equilibria_section(model: Model, questions: Questions) -> Section:
     network = network_of(model)
-    constant = not varies_with_time(network)
+    is_autonomous = not any(CLOCK in each.names for each in (*network.rates, *network.slopes.values()))
+    constant = is_autonomous if network.slopes else not varies_with_time(network)
     section = Section(" and ".join((["Equilibria"] if constant else []) + (["R0"] if questions.infected else [])))
     if constant:
         with section.attempt("the equilibria"):

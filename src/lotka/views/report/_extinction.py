@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lotka._errors import LotkaError
-from lotka._wording import error_figure, number, percent, table
+from lotka._wording import error_figure, listing, number, percent, table
 from lotka.markov.master_equation._extinction import by_simulation, exactly, until_a_time
 from lotka.markov.master_equation._extinction_result import Extinction
 from lotka.markov.master_equation._finite_state_projection import obstacle
@@ -31,6 +31,11 @@ _TOO_COSTLY = "the exact answer needs more states or steps than a report allows"
 def extinction_section(runs: Runs, questions: Questions) -> Section:
     section = Section("Extinction")
     if questions.when is None:
+        return section
+    if ruled := network_of(runs.model).slopes:
+        section.note(
+            f"Left out: extinction, as the rate rule of {listing(ruled)} would have to be followed without end."
+        )
         return section
     with section.attempt("extinction"):
         overall, timing, (times, shares) = _answers(runs, questions.when)
