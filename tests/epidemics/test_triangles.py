@@ -136,6 +136,19 @@ def test_a_bad_date_loses_no_case(column, value, message):
     assert (found.date[-1], found.reported.sum() + found.imputed) == (TODAY, len(LINES))
 
 
+def test_dates_as_a_spreadsheet_numbers_them():
+    serials = {
+        f"{key}_date": (KNOWN[old] - pd.Timestamp("1899-12-30")).dt.days
+        for key, old in [("reference", "onset"), ("report", "report")]
+    }
+    same(nowcast(pd.DataFrame(serials | {"count": KNOWN["count"]}).reset_index(drop=True), max_delay=10))
+
+
+def test_an_empty_cell_in_the_past_is_warned_of():
+    with pytest.warns(lotka.LotkaWarning, match="1 cell"):
+        nowcast(WIDE.mask((WIDE.index == WIDE.index[3])[:, None] & (WIDE.columns == "d1")))
+
+
 def test_a_flag_says_which_dates_are_of_onset():
     flagged = LINES.assign(IstErkrankungsbeginn=(LINES.index % 3 > 0).astype(int))
     assert nowcast(flagged).imputed == (flagged["IstErkrankungsbeginn"] == 0).sum()

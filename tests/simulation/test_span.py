@@ -46,3 +46,7 @@ def test_larger_populations_get_fewer_runs_then_leaps_then_a_refusal():
     assert [made(100), made(9000), made(1e9)[0]] == [("exact", 1000), ("exact", 100), "leap"]
     with pytest.raises(lotka.SimulationError, match="shorter span"):
         affordable_runs(lotka.load("sis"), 1e7, None, 1, 1000, 1e6)
+
+
+def test_rate_rules_get_four_waves_too():
+    assert 3 * 20 < natural_span(lotka.parse("x' = v; v' = -(pi/10)^2*x\nx = 1; v = 0")) <= 5 * 20

@@ -9,7 +9,7 @@ import numpy as np
 
 from lotka._errors import InputError
 from lotka._wording import listing, setting
-from lotka.epidemics._timing import DATE, REPORTED, TIME_ROLES, TIMED, dates_across, is_before, rough_days
+from lotka.epidemics._timing import DATE, REPORTED, TIME_ROLES, TIMED, are_serials, dates_across, is_before, rough_days
 from lotka.tables._column import Column, Columns, combinations, phrase
 from lotka.tables._concerns import if_unimportant
 from lotka.tables._request import Request
@@ -84,7 +84,8 @@ def _follows(column: Column, match: Match) -> bool:
     if not column.varies or column.is_given.mean() < 0.5:
         return False
     if "date" in match:
-        return column.is_date and is_before(match["date"], column)
+        is_alike = column.is_date or (column.is_headed(REPORTED) and are_serials(column))
+        return is_alike and is_before(match["date"], column)
     if "month" in match or "year" in match:
         return column.is_date and "week" not in match
     time = match["week" if "week" in match else "day"]

@@ -157,7 +157,7 @@ def from_counts(
     """`told` says whether each count is all that was known by its report, and not what that report added."""
     table, is_wide = match.table, "delays" in match or "releases" in match
     longest = int((rows["report"] - rows["reference"]).max()) if "delays" in match else None
-    rows = rows.dropna(subset="count")
+    rows, empty = rows.dropna(subset="count"), rows[rows["count"].isna()]
     if (lost := rows["report"].isna() & (rows["count"] != 0)).any():
         table.warn(f"{name}: {rows['count'][lost].sum():,.0f} cases without a time of report are left out.")
     rows = rows.dropna(subset="report")
@@ -180,6 +180,8 @@ def from_counts(
             )
         return releases(table, name, distinct, step, claim, longest)
     table.note("each count is what its report added")
+    if holes := int((empty["report"] < rows["report"].max()).sum()):
+        table.warn(f"{name} has no count in {counted(holes, 'cell')} before its last report. They are taken as 0.")
     if (is_ahead := rows["reference"] > rows["report"] + step - 1).any():
         table.note(f"{rows['count'][is_ahead].sum():,.0f} cases reported before they happened count from that day")
         rows = rows.assign(report=np.where(is_ahead, rows["reference"], rows["report"]))

@@ -47,7 +47,7 @@ def _are_dates(column: Column) -> bool:
     return column.is_date and (column.varies or len(column.table) == 1)
 
 
-def _are_serials(column: Column) -> bool:
+def are_serials(column: Column) -> bool:
     return column.is_number and column.known.min() > _FIRST_SERIAL and column.known.max() < 4 * _FIRST_SERIAL
 
 
@@ -75,7 +75,7 @@ def days_in(table: Table, column: Column) -> Reals:
 
 def rough_days(column: Column) -> Reals:
     """For weighing a column: its dates or numbers, with NaN for what cannot be read."""
-    if not column.is_date:
+    if not (column.is_date or are_serials(column)):
         return column.values
     try:
         return days_in(column.table.draft(), column)
@@ -130,7 +130,8 @@ DATE = Role(
         Sign(r"(.* )?(end|ending|ended|fin)( .*)?|weekend(ing)?(date)?", _ends_weeks),
         Sign(test=_is_reported_later, is_sure=True),
         Sign(test=_are_dates, is_sure=True),
-        Sign(f"{_headings.DATE}|{ONSET}", _are_serials),
+        Sign(f"{_headings.DATE}|{ONSET}", are_serials),
+        Sign(".*date.*", lambda c: are_serials(c) and not c.is_headed(REPORTED) and bool(c.siblings.headed(REPORTED))),
         Sign(".*(date|time|stamp).*", _are_unix_times),
     ),
     keyword="date",
@@ -178,7 +179,7 @@ TIME_ROLES = ("date", "year", "month", "week", "day")
 
 def role_of_time(column: Column) -> str:
     """The role of the column that a user gives as the date."""
-    if column.is_date or _are_serials(column) or _are_unix_times(column):
+    if column.is_date or are_serials(column) or _are_unix_times(column):
         return "date"
     if WEEK.suits(column):
         return "week"

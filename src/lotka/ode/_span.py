@@ -58,7 +58,7 @@ def turnover(model: Model) -> float:
 
 
 def _total(model: Model) -> float:
-    return sum(network_of(model).initial[key] for key in network_of(model).counted)
+    return sum(abs(network_of(model).initial[key]) for key in network_of(model).moving)
 
 
 def _last_scheduled_time(model: Model) -> float:
@@ -78,7 +78,7 @@ def _last_scheduled_time(model: Model) -> float:
 def _rough_curve(model: Model, until: float, growth: float) -> Integration:
     limit = min(growth * max(_total(model), 1.0), 1e99)
     network = network_of(model)
-    stop = network.condition(f"{' + '.join(network.counted) or 0} > {limit!r}", "the limit of growth")
+    stop = network.condition(f"{' + '.join(network.moving) or 0} > {limit!r}", "the limit of growth")
     return Integration(network, stop, evenly(until, _POINTS), until, (1e-6, 1e-9), _MOST_STEPS)
 
 
@@ -95,7 +95,7 @@ def _of_curve(model: Model, horizon: float) -> float | None:
             continue
         except LotkaError:
             break
-        reached, counts = horizon, curve.states[:, : len(network_of(model).counted)]
+        reached, counts = horizon, curve.states[:, : len(network_of(model).moving)]
         if not math.isnan(curve.stop_time):
             break
         moving = np.ptp(counts, axis=0) > 1e-5 * np.abs(counts).max(axis=0)
