@@ -191,3 +191,8 @@ def test_bundled_models():
 def test_a_declaration_may_carry_a_rule():
     declared = lotka.parse("A -> B; k*A\nA = 1; B = 2; k = 1; ext B\nconst total := A + B\nvar k' = -k")
     assert declared == lotka.parse("A -> $B; k*A\nA = 1; B = 2; k = 1\ntotal := A + B\nk' = -k")
+
+
+def test_spaces_from_a_web_page():
+    text = "compartment c = 2; species A in c\nA -> ; A\nA = 3"
+    assert lotka.parse(text.replace(" ", "\xa0")) == lotka.parse(text)

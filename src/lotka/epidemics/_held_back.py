@@ -4,7 +4,9 @@ A chain ladder would read such a day as a fall in the cases, and the catching up
 pause and at its end is shared out again by the usual delays, and a pause that lasts until now is left out.
 """
 
+import math
 from dataclasses import dataclass, replace
+from statistics import fmean, median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,21 +40,25 @@ def pauses(triangle: Triangle) -> Pauses:
     added = np.bincount(times.ravel(), np.maximum(triangle.counts, 0).ravel())[:size].astype(float)
     usual, is_short, period = np.full(size, np.nan), np.zeros(size, dtype=bool), 7 // triangle.step
     start = max(triangle.first_report, size - _LOOK_BACK)
-    normal, errors, began = added.copy(), list[float](), size
+    normal, errors, began = added.tolist(), list[float](), size
     for time in range(start + period + (period == 1), size if not triangle.is_evened else 0):
-        weeks = normal[np.arange(time - period, max(start, time - 3 * period) - 1, -period)]
+        weeks = [normal[k] for k in range(time - period, max(start, time - 3 * period) - 1, -period)]
         before = max(time - period, start + period)
-        growth = (normal[before:time].sum() + 20) / (normal[before - period : time - period].sum() + 20)
-        usual[time] = expected = min(float(np.median(weeks)), max(weeks[0], weeks.mean() / 2)) * min(growth, 1.0)
-        noise = max(1.48 * float(np.median(errors[-28:])), 0.08) if len(errors) >= 4 else 0.25
-        shortfall = np.log((added[time] + 0.5) / (expected + 0.5))
-        is_empty = added[time] == 0 and expected > _NEVER_NONE and weeks.all()
-        is_sure = is_empty or 3 * np.expm1(shortfall / 3) < -_LEAST_Z * np.sqrt(noise**2 + 1 / (expected + 1))
+        growth = (sum(normal[before:time]) + 20) / (sum(normal[before - period : time - period]) + 20)
+        usual[time] = expected = min(median(weeks), max(weeks[0], fmean(weeks) / 2)) * min(growth, 1.0)
+        noise = max(1.48 * median(errors[-28:]), 0.08) if len(errors) >= 4 else 0.25
+        shortfall = math.log((added[time] + 0.5) / (expected + 0.5))
+        is_empty = added[time] == 0 and expected > _NEVER_NONE and all(weeks)
+        is_sure = is_empty or 3 * math.expm1(shortfall / 3) < -_LEAST_Z * math.sqrt(noise**2 + 1 / (expected + 1))
         goes_on = began < time and added[time] <= _SHORT[triangle.step] * expected
         if (is_sure and added[time] < _SHORT[triangle.step] * expected) or goes_on:
             is_short[time], normal[time], began = True, expected, min(began, time)
             if time - began >= _LONGEST[triangle.step]:
-                is_short[began : time + 1], normal[began : time + 1], began = False, added[began : time + 1], size
+                is_short[began : time + 1], normal[began : time + 1], began = (
+                    False,
+                    added[began : time + 1].tolist(),
+                    size,
+                )
         else:
             normal[time] = added[time] if began == size else min(added[time], max(expected, 1.0))
             errors += [abs(shortfall)] if began == size and expected > 0 else []

@@ -22,8 +22,9 @@ _ORIGINS, _HISTORY, _HALF_LIFE_OF_ERRORS = 90, 56, 45
 
 # The variance of what is to come is `dispersion`·mean + `spread`·mean², with this grid and prior for the two.
 _DISPERSIONS, _DISPERSION_PRIOR = np.array([1.0, 1.6, 3, 7, 20, 100]), np.log([0.5, 0.2, 0.12, 0.1, 0.05, 0.03])
-_SPREADS = np.geomspace(0.02, 2.5, 15) ** 2
+_SPREADS = np.geomspace(0.007, 2.5, 17) ** 2
 _SPREAD_PRIOR = -0.5 * (np.log(_SPREADS / 0.3**2) / 2.2) ** 2
+_REGULAR = 0.1**2
 # Errors on neighbouring days are much the same error, so each counts as this share of an independent one.
 _INDEPENDENCE = 0.3
 
@@ -116,7 +117,7 @@ def errors_of(flow: Flow) -> Errors:
     mean, seen, weight, variance = (
         each[origin, horizon] for each in (flow.expected, flow.observed, flow.weight, flow.variance)
     )
-    size = mean / (_DISPERSIONS[:, None, None] - 1 + (np.minimum(variance, 2) + _SPREADS[:, None]) * mean)
+    size = mean / (_DISPERSIONS[:, None, None] - 1 + _relative_variance(variance, _SPREADS[:, None]) * mean)
     # The floor keeps one freak day, such as a backlog, from setting the spread for months.
     likelihood = np.maximum(_log_negative_binomial(seen, mean, size) + np.log1p(seen), -12) * weight
     scale = np.log1p(np.arange(horizons))
@@ -129,6 +130,11 @@ def errors_of(flow: Flow) -> Errors:
     return Errors(dispersion, spread, _correlation(flow, dispersion, np.exp(spread @ np.log(_SPREADS))))
 
 
+def _relative_variance(modelled: Reals, spread: Reals) -> Reals:
+    """Where the past shows very regular reports, the model's own caution counts for less too."""
+    return np.asarray(np.minimum(modelled, 2) * np.minimum(spread / _REGULAR, 1) + spread)
+
+
 def _log_negative_binomial(count: Reals, mean: Reals, size: Reals) -> Reals:
     ways = special.gammaln(size + count) - special.gammaln(size) - special.gammaln(count + 1)
     return np.asarray(ways - size * np.log1p(mean / size) - count * np.log1p(size / mean))
@@ -136,7 +142,7 @@ def _log_negative_binomial(count: Reals, mean: Reals, size: Reals) -> Reals:
 
 def _correlation(flow: Flow, dispersion: float, spread: Reals) -> Reals:
     """Of the form c·rho^distance, fitted to the products of standardised errors, and shrunk to a high value."""
-    shared = (np.minimum(flow.variance, 2) + spread) * flow.expected**2
+    shared = _relative_variance(flow.variance, spread) * flow.expected**2
     total = shared + dispersion * flow.expected + 1e-9
     errors, loading = np.clip((flow.observed - flow.expected) / np.sqrt(total), -3, 3), np.sqrt(shared / total)
     root = np.sqrt(flow.weight) * loading
@@ -156,7 +162,7 @@ def draw(flow: Flow, errors: Errors, draws: int, random: np.random.Generator) ->
     mean, half = flow.mean[-1], (draws + 1) // 2
     ranks = (np.arange(draws) + 0.5) / draws
     spread = np.array([np.interp(ranks, np.cumsum(each) - each / 2, _SPREADS) for each in errors.spread]).T
-    variance = np.log1p(np.minimum(flow.variance[-1], 2) + random.permutation(spread))
+    variance = np.log1p(_relative_variance(flow.variance[-1], random.permutation(spread)))
     normal = random.standard_normal((half, len(mean))) @ np.linalg.cholesky(errors.correlation).T
     rate = mean * np.exp(np.sqrt(variance) * np.vstack([normal, -normal])[:draws] - variance / 2)
     if errors.dispersion > 1:

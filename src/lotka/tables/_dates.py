@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,7 @@ _PARTS = re.compile(
 )
 
 
+@lru_cache(maxsize=50_000)  # a cell is read when the table is found, weighed and used, in both orders
 def read_date(text: str, order: str) -> datetime.date | None:
     """The day that `text` names. `order`, "dmy" or "mdy", matters only where the text does not settle it."""
     if not 6 <= len(text) <= 45:

@@ -24,7 +24,7 @@ event: [subject ":"] AT [formula _AFTER] formula ("," effect)* ":" _NEWLINE* eff
 effects: (effect ("," _NEWLINE* effect)*)?
 effect: [DOLLAR] NAME "=" [formula]
 declaration: KIND+ declared ("," declared)*
-declared: subject [RULE formula]
+declared: subject ["=" formula] | definition | rate_rule
 function: _FUNCTION NAME "(" names ")" _NEWLINE* formula (_NEWLINE | ";")* _END
 names: (NAME ("," NAME)*)?
 opening: _MODEL NAME ["(" names ")"]
@@ -61,7 +61,6 @@ TEXT: /```(.|\n)*?```|"[^"\n]*"/
 ATTRIBUTE.3: /[^\W\d]\w*(\.\w+)+[ \t]*=("[^"\n]*"|[^;\n#"\/]|\/(?![\/*]))*/
 NAME: /[^\W\d\u00b2\u00b3\u00b9\u2070-\u207f][^\W\u00b2\u00b3\u00b9\u2070-\u207f]*/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
-RULE: /:?=|'[ \t]*=/
 ARROW.2: /->|=>/
 _INTERACTS.2: /-[|(]|-o(?=[ \t])/
 COMPARE: /<=|>=|==|!=|<|>/

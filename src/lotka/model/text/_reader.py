@@ -189,9 +189,10 @@ class _Reader:
             event = Event(str(label.key) if label else None, trigger, assignments, **options)
             self.draft.events.append((event, _line(at)))
 
-    def declaration(self, *parts: Token | tuple[Subject, Token | None, Formula | None]) -> None:
+    def declaration(self, *parts: Token | list[Any]) -> None:
         kinds = [part for part in parts if isinstance(part, Token)]
-        for subject, sign, formula in (part for part in parts if not isinstance(part, Token)):
+        for declared in (part for part in parts if not isinstance(part, Token)):
+            statement, (subject, formula) = ("assignment", declared) if len(declared) == 2 else declared[0]
             key = self._subject(subject)
             if "species" in kinds:
                 self._species(None, subject.key)
@@ -206,8 +207,7 @@ class _Reader:
             elif "var" in kinds:
                 self.draft.fixed.discard(key)
             if formula is not None:
-                store = {"=": self.assignment, ":": self.definition, "'": self.rate_rule}[str(sign)[0]]
-                store(subject._replace(dollar=None), formula)
+                getattr(self, statement)(subject._replace(dollar=None), formula)
 
     def function(self, key: Token, arguments: list[Token], body: Formula) -> None:
         if key in self.functions:

@@ -149,7 +149,8 @@ def builtins_outside(declared: Container[str]) -> dict[str, Formula]:
 
 
 def clean(text: str) -> str:
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text.lstrip("\ufeff")))
+    text = re.sub(r"[\xa0\u2000-\u200a\u202f\u3000]", " ", text.lstrip("\ufeff"))
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|[\r\x85\u2028]", "\n", text))
 
 
 def parse_statements(text: str, source: str) -> list[Statement]:
