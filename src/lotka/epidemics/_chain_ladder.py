@@ -5,6 +5,7 @@ That is bounded, also where nothing had been reported before. Removals have haza
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from lotka.numerics._arrays import Reals
 # How many cases it takes for an estimate to outweigh the coarser one that it is shrunk towards.
 _FOR_A_DELAY, _FOR_A_WEEKDAY, _FOR_BOTH, _FOR_A_COHORT = 1.0, 3.0, 10.0, 20.0
 _FOR_A_HIGH_HAZARD, _MOST_FOR_A_DAY = 10.0, 1.0
-_MOST_REMOVED = 0.9
+_MOST_REMOVED, _ALL_ORIGINS = 0.9, 14
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Vintages:
     def period(self) -> int:
         return 7 if self.triangle.step == 1 else 1
 
-    @property
+    @cached_property
     def lag(self) -> NDArray[np.int64]:
         """For each horizon and delay, how long before the origin the cell was reported; negative if after it."""
         return np.arange(self.rows.shape[1])[:, None] - np.arange(self.triangle.max_delay + 1)
@@ -59,6 +60,9 @@ def vintages(triangle: Triangle, origins: int, horizons: int) -> Vintages:
     size = len(triangle.counts)
     earliest = min(max(size - origins, triangle.first_report + 1), size - 1)
     rows = np.arange(earliest, size)
+    has_few_releases = triangle.releases is not None and 2 * len(triangle.releases) < size
+    # Neighbouring origins make much the same errors, so of the older ones every second will do.
+    rows = rows[(size - rows <= _ALL_ORIGINS) | ((size - rows) % 2 == 0) | (triangle.step > 1) | has_few_releases]
     times = np.arange(size)[:, None] + np.arange(triangle.max_delay + 1)
     is_usable = (times >= triangle.first_report) & (times < size)
     added, removed = (np.maximum(sign * triangle.counts, 0) * is_usable for sign in (1, -1))

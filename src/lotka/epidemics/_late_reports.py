@@ -80,7 +80,11 @@ def _flows(triangle: Triangle, origins: int, skill: Reals | None) -> tuple[Reals
     is_seen = (past.lag < 0) & (-past.lag <= age[..., None])
     observed = np.array([(past.of(cells) * is_seen).sum(axis=-1) for cells in (past.added, past.removed)])
     members = np.array([_member(past, half_life / pace, reach / pace) for half_life, reach in _LADDERS])
-    weights = 0.5 ** (age * pace / _HALF_LIFE_OF_ERRORS) * past.is_in_series
+    weights = (
+        0.5 ** (age * pace / _HALF_LIFE_OF_ERRORS)
+        * past.is_in_series
+        * np.diff(past.origins, append=past.origins[-1] + 1)[:, None]
+    )
     if triangle.is_evened and triangle.releases is not None:
         weights = weights * np.isin(past.origins, triangle.releases)[:, None]
     skill = _skill(members[:, 2, 0], observed[0], weights) if skill is None else skill

@@ -74,8 +74,8 @@ class _Evidence:
         )
         return Variances(self.order, amplitude, memory, clustering, dispersion, self.unrest)
 
-    def at(self, point: Reals) -> tuple[float, Mode]:
-        mode = self.model.mode(self.variances(point), self.level, self.start)
+    def at(self, point: Reals, is_probe: bool = False) -> tuple[float, Mode]:
+        mode = self.model.mode(self.variances(point), self.level, self.start, is_probe)
         return mode.log_evidence - 0.5 * float((((point - _MEDIANS) / _SDS) ** 2).sum()), mode
 
     def peak(self, point: Reals) -> tuple[Reals, Reals]:
@@ -98,10 +98,10 @@ class _Evidence:
 
     def _quadratic(self, point: Reals, height: float) -> tuple[Reals, Reals]:
         probes = _PROBE * np.eye(len(point))
-        up, down = (np.array([self.at(point + sign * probe)[0] for probe in probes]) for sign in (1, -1))
+        up, down = (np.array([self.at(point + sign * probe, True)[0] for probe in probes]) for sign in (1, -1))
         bend = np.diag(2 * height - up - down)
         for j, k in combinations(range(len(point)), 2):
-            bend[j, k] = bend[k, j] = up[j] + up[k] - height - self.at(point + probes[j] + probes[k])[0]
+            bend[j, k] = bend[k, j] = up[j] + up[k] - height - self.at(point + probes[j] + probes[k], True)[0]
         # In units of the priors, and never flatter than they are by much.
         sizes, directions = np.linalg.eigh(bend / _PROBE**2 * np.outer(_SDS, _SDS))
         return (up - down) / (2 * _PROBE), (directions / np.sqrt(np.maximum(np.abs(sizes), 0.7))).T * _SDS

@@ -23,7 +23,7 @@ from lotka.numerics._banded import ahead, gram_band, inverse_diagonal, lagged_pr
 _BACKGROUND = 0.02  # infectiousness from outside, so that cases can return after a long gap
 _WEEKDAY_SD, _START_SD, _SEEDING_SD = 0.5, 10.0, 0.02
 _LEAST_SHAPE, _LEAST_EIGENVALUE, _MOST_COUNTED = 0.5, 1e-12, 0.95
-_DRAWS = 200
+_DRAWS, _NEAR = 200, 2.0
 _MOST_STEPS, _CLOSE_ENOUGH, _LONGEST_STEP = 200, 0.01, 3.0
 
 
@@ -120,15 +120,19 @@ class RenewalModel:
         log_r = np.log(infections / self.pressure(infections)) * (np.arange(self.days) >= self.seeding)
         return np.append(np.column_stack([np.log(infections), log_r.clip(-2, 2)]), np.zeros(7))
 
-    def mode(self, variances: Variances, level: Reals, start: Reals) -> Mode:
-        """`level` is a rough count of each day's infections, which sets the size of their noise."""
+    def mode(self, variances: Variances, level: Reals, start: Reals, is_probe: bool = False) -> Mode:
+        """`level` is a rough count of each day's infections, which sets the size of their noise.
+
+        A probe lies so near its start that the gain of Newton's step can stand in for taking it.
+        """
+        enough = _NEAR if is_probe else _CLOSE_ENOUGH
         posterior = _Posterior(self, variances, level)
         point = _Point(posterior, start)
         for _ in range(_MOST_STEPS):
             gradient, (factor, border, corner) = point.gradient, point.curvature()
             step = solve(factor, border, corner, -gradient[:, None])[:, 0]
             decrement, length = -gradient @ step, min(1, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
-            if decrement < _CLOSE_ENOUGH:
+            if decrement < enough:
                 break
             while (
                 not (trial := _Point(posterior, point.unknowns + length * step)).misfit
@@ -141,7 +145,7 @@ class RenewalModel:
         volume = np.log(factor[0]).sum() + np.linalg.slogdet(corner)[1] / 2
         evidence = posterior.log_constant - point.misfit - volume
         sensitivity = 1 / (1 + point.expected / posterior.size) / posterior.scale
-        is_found = bool(decrement < 1)
+        is_found = bool(decrement < _NEAR)
         unknowns = point.unknowns + step * (decrement < _CLOSE_ENOUGH)
         return Mode(unknowns, float(evidence + is_found * decrement / 2), is_found, sensitivity, factor, border, corner)
 

@@ -190,21 +190,20 @@ def from_counts(
 
 def _are_cumulative(rows: pd.DataFrame) -> bool:
     """Counts so far stay near their greatest value, and go on being listed; additions fall away."""
-    rows = rows.dropna(subset="reference")
-    days = rows.groupby(["part", "reference"]).agg(
-        last=("count", "last"),
-        most=("count", "max"),
-        size=("count", "size"),
-        start=("report", "min"),
-        end=("report", "max"),
+    part, reference, report, count = (
+        rows.dropna(subset="reference")[["part", "reference", "report", "count"]].to_numpy().T
     )
-    days = days[days["size"] > 1]
-    reports = np.unique(rows["report"])
-    possible = np.searchsorted(reports, days["end"]) - np.searchsorted(reports, days["start"]) + 1
-    long = days[days["size"] >= days["size"].median()]
-    steps = rows.groupby(["part", "reference"])["count"].diff().dropna()
-    is_listed = days["size"].sum() > 0.9 * possible.sum() or (steps < 0).mean() < 0.1 < (steps > 0).mean() - 0.3
-    return bool(len(days) and long["last"].sum() > 0.85 * long["most"].sum() and is_listed)
+    goes_on = (np.diff(part) == 0) & (np.diff(reference) == 0)
+    if not goes_on.any():
+        return False
+    firsts = np.flatnonzero(np.append(True, ~goes_on))
+    lasts, steps = np.append(firsts[1:], len(count)) - 1, np.diff(count)[goes_on]
+    sizes, place = lasts - firsts + 1, np.unique(report, return_inverse=True)[1]
+    is_long = sizes >= np.median(sizes[sizes > 1])
+    is_listed = (
+        len(steps) > 0.9 * (place[lasts] - place[firsts]).sum() or (steps < 0).mean() < 0.1 < (steps > 0).mean() - 0.3
+    )
+    return bool(is_listed and count[lasts][is_long].sum() > 0.85 * np.maximum.reduceat(count, firsts)[is_long].sum())
 
 
 def releases(table: Table, name: str, rows: pd.DataFrame, step: int, claim: str | None, longest: int | None) -> Entries:
