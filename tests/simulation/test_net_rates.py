@@ -12,8 +12,7 @@ from statistical import assert_law, assert_mean
 
 import lotka
 from lotka.model._evaluate import evaluate
-from lotka.model._model import network_of
-from lotka.model._reversible import two_way_model
+from lotka.model._model import network_of, two_way_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*net rate")
 

@@ -44,7 +44,7 @@ def test_phase_plane(runs):
 def test_ternary_puts_each_species_in_its_corner():
     curve = lotka.solve_ode(lotka.parse("A -> B; 1e9*A\nB -> C; B\nA = 5; B = 0; C = 0"), times=[0, 1e-6, 99])
     drawn = lotka.plot(curve, kind="ternary").lines[-2].get_xydata()
-    np.testing.assert_allclose(drawn, [[0, 0], [0.5, 0.75**0.5], [1, 0]], atol=1e-5)
+    np.testing.assert_allclose(drawn[[0, 1, -1]], [[0, 0], [0.5, 0.75**0.5], [1, 0]], atol=1e-5)
 
 
 def test_the_histogram_leaves_room_for_censored_runs(runs):

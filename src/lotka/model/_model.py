@@ -20,6 +20,7 @@ from lotka._wording import listing, suggestion, table
 from lotka.model._formula import Formula, number
 from lotka.model._network import Network
 from lotka.model._parts import Event, Reaction
+from lotka.model._reversible import two_way_network
 from lotka.model.text._writer import write_antimony
 
 MODEL_SUFFIXES = (".ant", ".xml", ".sbml")
@@ -139,3 +140,9 @@ class Model:
 def network_of(model: Model) -> Network:
     """What solvers work from. It is not public, so that it can change with them."""
     return model._network
+
+
+def two_way_model(model: Model) -> Model:
+    """The model with each net rate as two reactions."""
+    split = two_way_network(network_of(model))
+    return model if split is network_of(model) else replace(model, reactions=split.reactions)

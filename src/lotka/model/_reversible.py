@@ -13,7 +13,6 @@ from lotka._errors import warn
 from lotka._wording import listing
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import ONE, Formula, apply, chain, factors, negative, quotient
-from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._parts import Reaction
 
@@ -150,11 +149,6 @@ def two_way_network(network: Network) -> Network:
         network.memo["two-way"] = replace(network, reactions=structure.reactions)
     split: Network = network.memo["two-way"]
     return split
-
-
-def two_way_model(model: Model) -> Model:
-    split = two_way_network(network_of(model))
-    return model if split is network_of(model) else replace(model, reactions=split.reactions)
 
 
 def warn_of_net_rates(network: Network) -> None:

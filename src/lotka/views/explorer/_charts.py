@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lotka._wording import counted, number, percent
-from lotka.model._reversible import two_way_model
+from lotka.model._model import two_way_model
 from lotka.model._roles import comes_to_rest
 from lotka.numerics._binomial import share_interval
 from lotka.simulation._runs import Runs

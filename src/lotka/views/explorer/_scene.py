@@ -11,8 +11,7 @@ from lotka._errors import SimulationError
 from lotka._wording import state
 from lotka.branching._next_generation_matrix import outbreak
 from lotka.compiler._countable import only_an_ode
-from lotka.model._model import Model, network_of
-from lotka.model._reversible import two_way_model
+from lotka.model._model import Model, network_of, two_way_model
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
 from lotka.simulation._affordable import POINTS, affordable_runs

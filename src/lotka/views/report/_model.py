@@ -14,8 +14,8 @@ from lotka._checks import checked_seed, given, positive, whole
 from lotka._errors import InputError, LotkaError, ModelError
 from lotka._wording import listing, number, option
 from lotka.compiler._countable import only_an_ode
-from lotka.model._model import Model, network_of
-from lotka.model._reversible import two_way_model, warn_of_net_rates
+from lotka.model._model import Model, network_of, two_way_model
+from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._output_times import round_up
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
