@@ -96,7 +96,7 @@ def test_as_of_uses_nothing_that_came_later(row, is_wide):
 
 
 def test_weekly_counts_with_daily_reports():
-    weekly = LINES.assign(onset=LINES["onset"] + pd.to_timedelta(6 - LINES["onset"].dt.weekday, "D"))
+    weekly = LINES.assign(onset=LINES["onset"] + pd.to_timedelta(6 - LINES["onset"].dt.day_of_week, "D"))
     found = nowcast(weekly, as_of="2024-02-18")
     assert found.reported.tolist() == weekly[weekly["report"] <= "2024-02-18"].groupby("onset").size().tolist()
     assert found.lower[-1] <= FULL.to_numpy()[42:49].sum() <= found.upper[-1]
