@@ -19,6 +19,7 @@ def test_the_likelihood_against_scipy_and_the_total_progeny():
     )
 
 
+@pytest.mark.verify
 def test_intervals_cover():
     random = np.random.default_rng(1)
     fits = [fit_offspring(random.negative_binomial(0.5, 0.5 / 2, 200)) for _ in range(250)]

@@ -115,7 +115,9 @@ def test_dipper(folder, expected):
     ("name", "key", "birth", "values"),
     [
         ("whooping_crane.csv", "linear", "g*X", "g = 0.5; nu = 0.5"),
-        ("whooping_crane.csv", "linear-migration", "g*X + a", "g = 0.3; nu = 0.2; a = 1"),
+        pytest.param(
+            "whooping_crane.csv", "linear-migration", "g*X + a", "g = 0.3; nu = 0.2; a = 1", marks=pytest.mark.verify
+        ),
         ("black_robin_1989_2015.csv", "linear", "g*X", "g = 0.5; nu = 0.5"),
         ("black_robin_1972_1998.csv", "Ricker", "g*X*exp(-(a*X)^c)", "g = 0.3; nu = 0.2; a = 0.01; c = 1"),
     ],

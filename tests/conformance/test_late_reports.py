@@ -27,7 +27,7 @@ def scores(path, days):
     return np.mean(found, axis=0)
 
 
-@pytest.mark.parametrize("every", [5, pytest.param(1, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("every", [10, pytest.param(1, marks=pytest.mark.verify)])
 def test_the_hubs_task(hub, every, record):
     score, coverage = scores(hub, TASK[::every])
     record("wis, coverage", [score, coverage])
@@ -63,7 +63,7 @@ def test_an_outbreak_with_small_counts(shared, record):
     assert scores.coverage >= 0.88
 
 
-@pytest.mark.parametrize("every", [19, pytest.param(3, marks=pytest.mark.verify)])
+@pytest.mark.parametrize("every", [38, pytest.param(3, marks=pytest.mark.verify)])
 def test_forecasts_beat_repeating_last_week(shared, every, record):
     folder, ahead = shared / "data" / "epidemics", np.array([7, 14, 28])
     series = [*read_cases(folder / "ecdc_2020-12-14_7col.csv", by="countriesAndTerritories").values()]

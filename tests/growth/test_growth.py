@@ -29,13 +29,17 @@ def test_growth_laws():
     np.testing.assert_allclose(law(curve.time), curve["X"], rtol=1e-8)
 
 
-def test_fits_recover_their_curves_and_cover():
-    times, random = np.arange(1990, 2015), np.random.default_rng(1)
+@pytest.mark.parametrize("how_many", [12, pytest.param(400, marks=pytest.mark.verify)])
+def test_the_interval_of_a_rate_covers(how_many):
+    truth, random = Logistic(rate=0.4, capacity=500, start=60)(np.arange(25)), np.random.default_rng(1)
+    ends = [fit_growth(truth + random.normal(0, 10, 25)).intervals["rate"] for _ in range(how_many)]
+    assert np.mean([low < 0.4 < high for low, high in ends]) >= 0.95 - 4 * math.sqrt(0.95 * 0.05 / how_many)
+
+
+def test_fits_recover_their_curves():
+    times = np.arange(1990, 2015)
     exact = fit_growth({"year": times, "n": 800 * np.exp(-0.1 * (times - 1990))}, law="exponential")
     assert dict(exact.estimates) == pytest.approx({"rate": -0.1, "start": 800})
-    truth = Logistic(rate=0.4, capacity=500, start=60)(times - 1990)
-    ends = [fit_growth(truth + random.normal(0, 10, 25)).intervals["rate"] for _ in range(60)]
-    assert np.mean([low < 0.4 < high for low, high in ends]) >= 0.95 - 4 * math.sqrt(0.95 * 0.05 / 60)
     with pytest.warns(lotka.LotkaWarning, match="exponential"):
         fit_growth([1, 2, 4, 9, 16, 33, 70])
 

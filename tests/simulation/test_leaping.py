@@ -68,6 +68,7 @@ def test_extinction_time_converges_as_the_step_shrinks():
     assert_mean(mean_time(0.005), exact, resolution=0.01)
 
 
+@pytest.mark.verify
 def test_early_die_out_among_80_million():
     model = lotka.load("sir").with_values(S=80e6 - 10, beta=0.12)
     runs = leap(model, until=9000, points=1, runs=10_000, stop="I == 0")
