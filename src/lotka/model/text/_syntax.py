@@ -173,11 +173,11 @@ def _parse(text: str, source: str) -> list[Any]:
     try:
         with _PARSING:
             # The closing newline makes a statement that ends too early fail at its end, not at its last token.
-            session = _parser().parse_interactive(text if lone else text + "\n")
-            for token in session.iter_parse():
+            reading = _parser().parse_interactive(text if lone else text + "\n")
+            for token in reading.iter_parse():
                 position = token.start_pos or 0
             position = len(text)
-            return session.feed_eof()  # type: ignore[no-untyped-call, no-any-return]
+            return reading.feed_eof()  # type: ignore[no-untyped-call, no-any-return]
     except UnexpectedInput as error:
         position = max(position, error.pos_in_stream or 0)
         problem = explain(text, position, lone)
