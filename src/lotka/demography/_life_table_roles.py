@@ -55,7 +55,7 @@ def _falls(column: Column) -> bool:
     return column.is_number and len(values) > 1 and bool((np.diff(values) <= 0).all()) and values[0] > values[-1]
 
 
-def _is_chance(column: Column) -> bool:
+def is_chance(column: Column) -> bool:
     return column.is_number and column.known.max() <= 1
 
 
@@ -76,7 +76,7 @@ def _is_person_years(column: Column) -> bool:
 
 def _is_alive(column: Column) -> bool:
     is_weak = column.is_headed("n|l|cohort")
-    if is_weak and any(map(_is_chance, column.siblings.headed(_DYING))):
+    if is_weak and any(map(is_chance, column.siblings.headed(_DYING))):
         return False
     return (
         column.is_number
@@ -119,17 +119,17 @@ def _agrees_with_survivorship(column: Column) -> bool:
 
 
 def _is_step(column: Column) -> bool:
-    return _is_chance(column) and not np.isnan(_by_age(column)[0]) and _agrees_with_survivorship(column)
+    return is_chance(column) and not np.isnan(_by_age(column)[0]) and _agrees_with_survivorship(column)
 
 
 def _death_chances(columns: Columns) -> Reals | None:
     for column in columns.headed(_DYING):
-        if _is_chance(column):
+        if is_chance(column):
             return _by_age(column)
     if survivorships := columns.once(_survivorships):
         alive = _by_age(survivorships[0])
         return np.append(1 - alive[1:] / np.where(alive[:-1] > 0, alive[:-1], np.nan), np.nan)
-    return next((1 - _by_age(column) for column in columns.headed(_STEP) if _is_chance(column)), None)
+    return next((1 - _by_age(column) for column in columns.headed(_STEP) if is_chance(column)), None)
 
 
 def is_death_rate(column: Column) -> bool:
@@ -185,10 +185,10 @@ _FROM_BIRTH = Role(_SURVIVORSHIP.name, "shares alive at each age", (Sign(_EITHER
 _ARRIVAL = Role(
     "arrival",
     "chances of reaching an age",
-    (Sign(f"{_STEP}|{_EITHER}", lambda c: _is_chance(c) and np.isnan(_by_age(c)[0])),),
+    (Sign(f"{_STEP}|{_EITHER}", lambda c: is_chance(c) and np.isnan(_by_age(c)[0])),),
 )
 _MORTALITY = Role(
-    "mortality", "chances of dying within a step", (Sign(_DYING, lambda c: _is_chance(c) or is_per_thousand(c)),)
+    "mortality", "chances of dying within a step", (Sign(_DYING, lambda c: is_chance(c) or is_per_thousand(c)),)
 )
 _DEATHS = Role(
     "deaths",
@@ -248,7 +248,7 @@ def _weigh_offspring(match: Match) -> Evidence:
 
 def _disagreeing_survival(column: Column, match: Match) -> str | None:
     if not (
-        column.is_headed(f"{_STEP}|survival") and _is_chance(column) and "survivorship" in match
+        column.is_headed(f"{_STEP}|survival") and is_chance(column) and "survivorship" in match
     ) or _agrees_with_survivorship(column):
         return None
     return (

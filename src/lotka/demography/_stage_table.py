@@ -5,17 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lotka.demography._life_table_roles import FERTILITY
+from lotka.demography._life_table_roles import FERTILITY, is_chance
 from lotka.numerics._arrays import Reals
 from lotka.tables._column import Column
 from lotka.tables._matrix import Matrix, numbered_repeats
 from lotka.tables._roles import Evidence, Layout, Match, Role, Sign
 
 _FIRST_AGE = r"(min|first|start)age|age(min|start)"
-
-
-def _is_chance(column: Column) -> bool:
-    return column.is_number and column.known.max() <= 1
 
 
 def _spans_several_steps(column: Column) -> bool:
@@ -26,7 +22,7 @@ def _spans_several_steps(column: Column) -> bool:
 def _is_by_stage(column: Column) -> bool:
     """In a table by age, g is Gotelli's survival. In a matrix, it may be the name of a stage."""
     is_labelled_alike = any(column.heading in each.texts for each in column.siblings if each.is_text)
-    return _is_chance(column) and not column.siblings.headed("age|x") and not is_labelled_alike
+    return is_chance(column) and not column.siblings.headed("age|x") and not is_labelled_alike
 
 
 def _leaves_room_for_growth(column: Column) -> bool:
@@ -37,7 +33,7 @@ def _leaves_room_for_growth(column: Column) -> bool:
 _SURVIVAL = Role(
     "survival",
     "chances of living one more step",
-    (Sign("s|sigma|surv|(annual)?(survival|survivorship)(rate)?|p|px|sx", _is_chance),),
+    (Sign("s|sigma|surv|(annual)?(survival|survivorship)(rate)?|p|px|sx", is_chance),),
 )
 _DURATION = Role(
     "duration",

@@ -140,6 +140,7 @@ def _relative_variance(modelled: Reals, spread: Reals) -> Reals:
 
 
 def _log_negative_binomial(count: Reals, mean: Reals, size: Reals) -> Reals:
+    """Unlike the one in `numerics`, this takes counts between 0 and 1, and is quicker on a grid of sizes."""
     ways = special.gammaln(size + count) - special.gammaln(size) - special.gammaln(count + 1)
     return np.asarray(ways - size * np.log1p(mean / size) - count * np.log1p(size / mean))
 
