@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lotka import LotkaWarning
 from lotka.epidemics import forecast, nowcast, read_cases, rt
 
 pytestmark = pytest.mark.filterwarnings("ignore::lotka.LotkaWarning")
@@ -40,6 +41,16 @@ def test_the_months_before_the_task(hub, record):
     score, coverage = scores(hub, pd.date_range("2021-06-01", "2021-11-28", freq="2D"))
     record("wis, coverage", [score, coverage])
     assert coverage >= 0.85
+
+
+@pytest.mark.verify
+def test_the_backtest_warns_of_the_days_after_the_task(hub, record):
+    """The intervals fail there, which the user must be told."""
+    score, coverage = scores(hub, pd.date_range("2022-04-30", "2022-06-08"))
+    record("wis, coverage", [score, coverage])
+    with pytest.warns(LotkaWarning, match="intervals held"):
+        found = nowcast(hub, window=7, backtest=40).backtest
+    assert (found.wis, found.coverage) == pytest.approx((score, coverage), rel=0.05)
 
 
 @pytest.mark.verify
