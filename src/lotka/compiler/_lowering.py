@@ -58,6 +58,7 @@ class Program:
     moments: tuple[Formula, ...]  # times at which a condition that is linear in time may change
     switches: Switches  # those of the other conditions on time, which must be searched for
     ruled: tuple[tuple[str, ...], ...]  # for each parameter with a rate rule, the names of its `FIELDS`
+    noises: tuple[Formula, ...]  # the sigma of `n0, n1, ...`, which each step draws anew: see `Network.noises`
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -101,6 +102,7 @@ class _Lowering:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.variables = {key: name(f"v{i}") for i, key in enumerate(network.variables)}
+        self.noises = {key: name(f"n{k}") for k, (key, _) in enumerate(network.noises)}
         self.assigned = {target for event in network.events for target, _ in event.assignments}
         self.constants: dict[Formula, int] = {}
         self.coefficients: list[int] = []
@@ -120,6 +122,7 @@ class _Lowering:
         channels = tuple(self.channel(j) for j in range(len(network.reactions)))
         events = tuple(self.event(event) for event in network.events)
         stop = stop and self.condition(stop)
+        noises = tuple(self.formula(network.expand(sigma)) for _, sigma in network.noises)
         program = Program(
             species=len(network.counted),
             settings=len(network.settings),
@@ -132,12 +135,13 @@ class _Lowering:
             moments=tuple(self.moments),
             switches=Switches.of(self.searched),
             ruled=tuple(self.ruled.values()),
+            noises=noises,
         )
         return Lowered(program, tuple(self.constants), tuple(self.coefficients))
 
     def is_constant(self, formula: Formula) -> bool:
         if not formula.args:
-            return formula.value != CLOCK and formula.value not in self.variables
+            return formula.value != CLOCK and formula.value not in self.variables and formula.value not in self.noises
         if formula not in self.known_constant:
             constant = all(map(self.is_constant, formula.args)) or self.is_conserved(formula)
             self.known_constant[formula] = constant
@@ -190,7 +194,7 @@ class _Lowering:
             if node.value in self.ruled:
                 return self.course(node.value, in_rate)
             if node.op == "name":
-                return self.variables.get(node.value, node)
+                return self.variables.get(node.value) or self.noises.get(node.value, node)
             if len(node.args) >= _LEAST_TRACKED_SUM and self.is_sum_of_species(node):
                 return name(f"v{self.sums.setdefault(node, len(self.variables) + len(self.sums))}")
             repeated = _as_repeated_factor(node)
@@ -225,7 +229,7 @@ class _Lowering:
         )
 
     def reads_species(self, lowered: Formula) -> bool:
-        return any(key[0] == "v" and key not in self.settings for key in lowered.names)
+        return any(key[0] in "vn" and key not in self.settings for key in lowered.names)
 
     def is_term(self, lowered: Formula) -> bool:
         return CLOCK in lowered.names and not self.reads_species(lowered)
@@ -262,6 +266,10 @@ class _Lowering:
             priority=event.priority and self.formula(expand(event.priority)),
             assignments=tuple(
                 (self.variables[target].value, self.formula(expand(value))) for target, value in event.assignments
+            ),
+            draws=tuple(
+                (self.variables[target].value, draw.with_formulas(lambda arg: self.formula(expand(arg))))
+                for target, draw in event.draws
             ),
         )
 

@@ -73,7 +73,7 @@ class Formula:
             return replacement
         if self.op == "neg":
             return negative(self.args[0].rewrite(rule))
-        return Formula(self.op, tuple([arg.rewrite(rule) for arg in self.args])) if self.args else self
+        return Formula(self.op, tuple([arg.rewrite(rule) for arg in self.args]), self.value) if self.args else self
 
     def substitute(self, formulas: Mapping[str, Formula]) -> Formula:
         def rule(node: Formula) -> Formula | None:

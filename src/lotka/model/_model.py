@@ -48,6 +48,7 @@ class Model:
     _definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
     _rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
     _ode_only: str | None = None  # see `Network.ode_only`
+    _noises: tuple[tuple[str, Formula], ...] = ()
 
     @property
     def start(self) -> Mapping[str, float]:
@@ -134,6 +135,7 @@ class Model:
             definitions=self._definitions,
             rate_rules=self._rate_rules,
             ode_only=self._ode_only,
+            noises=self._noises,
         )
 
 

@@ -37,6 +37,8 @@ class Network:
     definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
     rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
     ode_only: str | None = None  # the feature, if any, that was rewritten in a way that gives the wrong noise
+    # The name that stands for each `gamma_noise(sigma)`, with its sigma. Among the `values` it is 1, its mean.
+    noises: tuple[tuple[str, Formula], ...] = ()
 
     def with_formulas(self, formulas: Mapping[str, Formula]) -> Network:
         """The same structure, and so the same machine code, with other `=` statements."""

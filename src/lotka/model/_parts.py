@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from lotka.model._draws import Draw
 from lotka.model._formula import Formula, number_text
 
 Side = tuple[tuple[str, float], ...]
@@ -53,6 +54,8 @@ class Event:
     still fires if a simultaneous one makes its trigger false; and whether its values are computed
     before any simultaneous event has fired. Of simultaneous events, that with the highest `priority` fires first;
     those without one come last, and ties go in the order written.
+
+    For a target among the `draws`, the assignment holds the mean, which is what the ODE takes.
     """
 
     name: str | None
@@ -62,6 +65,7 @@ class Event:
     persistent: bool = True
     from_trigger: bool = True
     priority: Formula | None = None
+    draws: tuple[tuple[str, Draw], ...] = ()
 
     @property
     def label(self) -> str:
@@ -69,17 +73,20 @@ class Event:
 
     @property
     def formulas(self) -> tuple[Formula, ...]:
-        return (self.trigger, *filter(None, [self.priority]), *(formula for _, formula in self.assignments))
+        drawn_from = (arg for _, draw in self.draws for arg in draw.args)
+        return (self.trigger, *filter(None, [self.priority]), *(value for _, value in self.assignments), *drawn_from)
 
     def with_formulas(self, change: Callable[[Formula], Formula]) -> Event:
         assignments = tuple((target, change(formula)) for target, formula in self.assignments)
         priority = self.priority and change(self.priority)
-        return replace(self, trigger=change(self.trigger), assignments=assignments, priority=priority)
+        draws = tuple((target, draw.with_formulas(change)) for target, draw in self.draws)
+        return replace(self, trigger=change(self.trigger), assignments=assignments, priority=priority, draws=draws)
 
     def __str__(self) -> str:
         flags = {"t0": self.t0, "persistent": self.persistent, "fromTrigger": self.from_trigger}
         prefix = f"{self.name}: " if self.name else ""
         options = f", priority={self.priority}" if self.priority else ""
         options += "".join(f", {flag}=false" for flag, on in flags.items() if not on)
-        assignments = ", ".join(f"{target} = {formula}" for target, formula in self.assignments)
+        drawn = {target: f"~ {draw}" for target, draw in self.draws}
+        assignments = ", ".join(f"{key} {drawn.get(key) or f'= {formula}'}" for key, formula in self.assignments)
         return f"{prefix}at ({self.trigger}){options}: {assignments}"

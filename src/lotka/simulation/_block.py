@@ -17,6 +17,8 @@ from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals
 from lotka.numerics._output_times import END_OF_TIME
 from lotka.simulation import _faults
+from lotka.simulation._exact_kernel import exact_spec
+from lotka.simulation._stepping_kernel import stepping_spec
 from lotka.simulation._task import Record, Task
 
 # The kernel returns this often, for Ctrl-C, the progress bar and the limits.
@@ -27,7 +29,6 @@ _FIRST_SLICE_WORK = 2**20
 # Steps without a reaction are few unless events repeat without end, so a small budget spares them.
 _LEAST_IDLE_BUDGET = 1_000_000
 _ALIGNMENT = 64
-_MOST_REACTIONS_IN_LANES = 36
 
 # Called with the number of runs done so far, unfinished ones in part. It may raise to end the work.
 Watcher = Callable[[float], None]
@@ -35,15 +36,7 @@ Watcher = Callable[[float], None]
 
 def choose_spec(task: Task, runs: int, trace: bool = False) -> Spec:
     """The kernel for a thread that has `runs` runs to do."""
-    program = task.inputs.program
-    if task.method == "leap":
-        return Spec(program, "adaptive leap" if task.dt is None else "fixed leap", 1)
-    # The method depends on the model alone, so that a run is the same however many there are.
-    if len(program.channels) > _MOST_REACTIONS_IN_LANES:
-        return Spec(program, "tree", 1, trace)
-    # Two lanes beat one even for a single run: scalar selects are compiled to unpredictable branches.
-    width = 2 if runs <= 4 else 16 if len(program.channels) <= 8 else 8
-    return Spec(program, "direct", width, trace, task.inputs.needs_care)
+    return exact_spec(task, runs, trace) if task.method == "exact" else stepping_spec(task, runs)
 
 
 class Block:

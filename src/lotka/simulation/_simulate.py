@@ -33,6 +33,7 @@ from lotka.simulation._workers import Workers
 if TYPE_CHECKING:
     from lotka.ode._curve import Curve
 
+METHODS = ("exact", "leap", "euler", "ode")
 MAX_RUNS = 10**10
 DEFAULT_MAX_EVENTS = 100_000_000
 _MOST_STRAIN = 0.05
@@ -98,9 +99,13 @@ def simulate(  # type: ignore[misc]
         SimulationError: A rate became invalid, a run passed `max_events`, or the executor failed.
     """
     model = as_model(model)
-    method = choice(method, "method", ("exact", "leap", "ode"))
-    if dt is not None and method != "leap":
-        raise InputError(f"{option('dt')} is the step of leaping. Add {option('method')} 'leap', or leave it out.")
+    method = choice(method, "method", METHODS)
+    if dt is not None and method not in ("leap", "euler"):
+        raise InputError(
+            f"{option('dt')} is the step of leaping. Add {option('method')} 'leap' or 'euler', or leave it out."
+        )
+    if dt is None and method == "euler":
+        raise InputError(f"Binomial steps need a length. Give one with {option('dt')}.")
     if method == "ode":
         from lotka.ode._solve import DEFAULT_MAX_STEPS, solve_ode
 

@@ -68,13 +68,9 @@ def _method(spec: Spec) -> type[Method]:
         from lotka.compiler.kernels._sum_tree import Tree
 
         return Tree
-    if spec.method == "fixed leap":
-        from lotka.compiler.kernels._fixed_tau import FixedLeap
+    from lotka.compiler.kernels._stepping_methods import METHODS
 
-        return FixedLeap
-    from lotka.compiler.kernels._adaptive_tau import AdaptiveLeap
-
-    return AdaptiveLeap
+    return METHODS[spec.method]
 
 
 class _KernelEmitter:

@@ -113,6 +113,7 @@ class Layout:
         self.add(program.variables)
         self.add(f"c{k}" for k in range(program.constants))
         self.add(f"t{k}" for k in range(len(program.terms)))
+        self.add(f"n{k}" for k in range(len(program.noises)))
         operands = self.rows
         self.reserve("low", operands)
         self.reserve("high", operands)

@@ -16,8 +16,8 @@ class Spec:
     """Everything that the machine code depends on."""
 
     program: Program
-    method: str  # "direct", "tree", "fixed leap" or "adaptive leap"
-    width: int  # lanes; only "direct" has more than one
+    method: str  # "direct", "tree", or one of `_stepping_methods`
+    width: int  # lanes
     trace: bool = False  # record every event
     careful: bool = False  # a constant is negative or huge, so even plain rates need checking
     resumable: bool = False  # each run begins from its own record, and ends by writing it back
