@@ -8,6 +8,7 @@ from functools import reduce
 from llvmlite import ir
 
 from lotka.compiler._ir import INT, REAL, Code, Value
+from lotka.compiler._series_lookup import lookup, position
 from lotka.model._formula import Formula
 
 _FOLDED: dict[str, Callable[[Value, Value], Value]] = {
@@ -62,6 +63,8 @@ class Evaluator:
         values = [self.real(arg) for arg in args]
         if op == "neg":
             return -values[0]
+        if op in ("lookup", "position"):
+            return (lookup if op == "lookup" else position)(formula.value, values[0])
         if op in _FOLDED:
             return reduce(_FOLDED[op], values)
         if op in ("min", "max"):

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 from lotka.compiler._formulas import Evaluator, factorial
 from lotka.compiler._ir import REAL, Operand, Value
+from lotka.compiler._series_lookup import lookup, position
 from lotka.model._formula import Formula
+from lotka.model._series import Column
 
 _RISING = {"exp": "exp", "floor": "floor", "ceil": "ceil", "atan": "atan", "sinh": "sinh", "tanh": "tanh"}
 _RISING_FROM_ZERO = {"ln": "log", "log10": "log10", "sqrt": "sqrt"}
@@ -96,11 +98,20 @@ class Bounds:
             return Interval(*(code.intrinsic(op, end) for end in self._absolute(first)))
         if op in ("asin", "acos"):
             return self._hull([code.intrinsic(op, _clamped(end, -1.0, 1.0)) for end in first])
+        if op == "position":
+            return Interval(*(position(formula.value, end) for end in first))
+        if op == "lookup":
+            return self._entries(formula.value, first)
         if op == "tan":
             return self._tangent(first)
         if op == "factorial":
             return self._factorial(first)
         return self._power(first, args[1]) if op == "pow" else self._wave(op, first)
+
+    def _entries(self, column: Column, rows: Interval) -> Interval:
+        """Over more than two rows, the range of the whole column serves."""
+        whole = Interval(*(self.code.converted(end, REAL) for end in (column.values.min(), column.values.max())))
+        return self._choose(rows.high - rows.low <= 1.0, self._hull([lookup(column, row) for row in rows]), whole)
 
     def _extreme(self, op: str, values: list[Value]) -> Value:
         return reduce(lambda a, b: self.code.intrinsic(f"{op}imum", a, b), values)

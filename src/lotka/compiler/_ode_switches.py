@@ -98,7 +98,7 @@ class SwitchedSystem:
         is_test = [op in LOGICAL or (op == "piecewise" and k % 2 == 1) for k in range(len(written))]
         args = [self._held(_as_condition(arg) if test else arg) for arg, test in zip(written, is_test, strict=True)]
         if all(self._continuous.isdisjoint(arg.names) for arg in args):
-            return apply(op, *args)
+            return Formula(op, tuple(args), formula.value)
         if op in COMPARISONS:
             return apply(op, self._mode(args[0], args[1], f"{written[0]} against {written[1]}"), ZERO)
         if op in ("floor", "ceil"):
@@ -111,7 +111,7 @@ class SwitchedSystem:
             return reduce(lambda first, second: self._extreme(formula, first, second), args)
         if op == "pow" and args[1].value in range(2, _MOST_EXPANDED_POWER + 1) and not args[0].args:
             return chain("mul", [args[0]] * int(args[1].value))
-        return apply(op, *args)
+        return Formula(op, tuple(args), formula.value)
 
     def _extreme(self, formula: Formula, first: Formula, second: Formula) -> Formula:
         """An undefined gap takes neither branch, and so stays undefined."""

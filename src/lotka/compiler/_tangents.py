@@ -7,6 +7,7 @@ from functools import reduce
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._ir import REAL, Value
+from lotka.compiler._series_lookup import lookup
 from lotka.model._formula import Formula, apply, number
 
 _STEP_FOR_FACTORIAL = 1e-5
@@ -32,7 +33,7 @@ class Tangents:
         op, args = formula.op, formula.args
         if op == "name":
             return self.tangent_of(formula.value)
-        if formula.is_condition or op in ("floor", "ceil") or all(self._tangent(arg) is None for arg in args):
+        if formula.is_condition or op in ("floor", "ceil", "lookup") or all(self._tangent(arg) is None for arg in args):
             return None
         if op == "add":
             return reduce(operator.add, [self.real(arg) for arg in args if self._tangent(arg) is not None])
@@ -81,6 +82,7 @@ class Tangents:
             power = at(formula.args[1])
             return code.select(y.equals(0.0), 0.0, y * of("ln")) if k else power * code.intrinsic("pow", x, power - 1.0)
         slopes: dict[str, Callable[[], Value]] = {
+            "position": lambda: 1.0 / lookup(formula.value.gaps, y),
             "exp": lambda: y,
             "ln": lambda: 1.0 / x,
             "log10": lambda: 1 / math.log(10) / x,

@@ -12,12 +12,14 @@ from typing import Any
 from llvmlite import ir
 
 from lotka.compiler._ir import FLAG, POINTER, REAL, Code, Value
+from lotka.numerics._arrays import Reals
 
 
 class Op(IntEnum):
     CONSTANT, LOAD, STORE, FADD, FSUB, FMUL, FDIV, FNEG, SELECT, LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR = range(15)
     POW, EXP, LOG, LOG10, SQRT, FABS, FLOOR, CEIL, MINIMUM, MAXIMUM, TGAMMA = range(15, 26)
     SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH = range(26, 35)
+    LOOKUP = 35
 
 
 _COMPARISONS = {"<": Op.LESS, ">": Op.LESS, "<=": Op.AT_MOST, ">=": Op.AT_MOST, "==": Op.EQUAL, "!=": Op.UNEQUAL}
@@ -35,6 +37,7 @@ class _Recorder:
     def __init__(self) -> None:
         self.instructions: list[tuple[int, int, int, int]] = []
         self.constants: list[float] = []
+        self.columns: dict[int, int] = {}  # where each begins among the constants
         self.known: dict[Any, int] = {}
 
     def _add(self, op: Op, *operands: int, kind: Any = REAL) -> _Register:
@@ -69,6 +72,12 @@ class _Recorder:
     def call(self, function: Any, operands: list[Any]) -> _Register:
         return self._apply(Op[function.name.removeprefix("llvm.").partition(".")[0].upper()], *operands)
 
+    def lookup(self, column: Reals, row: Any) -> _Register:
+        if id(column) not in self.columns:
+            self.columns[id(column)] = len(self.constants)
+            self.constants += column.tolist()
+        return self._add(Op.LOOKUP, self._place(row), self.columns[id(column)])
+
     def gep(self, argument: _Register, offsets: list[Any], **_: Any) -> tuple[int, int]:
         return argument.place, int(offsets[0].constant)
 
@@ -85,6 +94,9 @@ class Tape(Code):
     def __init__(self) -> None:
         self.module, self.builder, self.ends = ir.Module(), _Recorder(), [0]
         self.arguments = [Value(self, _Register(k, POINTER)) for k in range(4)]
+
+    def entry(self, column: Reals, row: Value) -> Value:
+        return Value(self, self.builder.lookup(column, row.raw))
 
     def give(self, result: Value | int) -> None:
         self.ends.append(len(self.builder.instructions))

@@ -46,7 +46,7 @@ def _derivative(formula: Formula, variable: str) -> Formula:
         op, args = part.op, part.args
         if op == "number" and part.value.is_integer() and abs(part.value) < 100:
             return sympy.Integer(int(part.value))
-        if variable not in part.names or part.is_condition or op in ("floor", "ceil"):
+        if variable not in part.names or part.is_condition or op in ("floor", "ceil", "lookup"):
             return opaque(part)
         if op == "name" or op in SMOOTH:
             return SMOOTH[op](*map(there, args)) if args else x

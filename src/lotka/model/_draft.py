@@ -6,10 +6,12 @@ from typing import NamedTuple, NoReturn
 
 from lotka._errors import ModelError, warn
 from lotka._wording import listing, suggestion
+from lotka.model._draws import Draw
 from lotka.model._formula import CLOCK, ZERO, Formula, apply
 from lotka.model._model import Model, network_of
 from lotka.model._parts import Event, Reaction, Side
 from lotka.model._reversible import has_net_rate
+from lotka.model._strata import PLAIN, Strata
 
 Statements = dict[str, tuple[Formula, int]]
 
@@ -50,6 +52,9 @@ class Draft:
     definitions: Statements = field(default_factory=dict)
     rate_rules: Statements = field(default_factory=dict)
     conversion_factors: Statements = field(default_factory=dict)  # by species
+    noises: Statements = field(default_factory=dict)  # see `Network.noises`
+    draws: dict[str, Draw] = field(default_factory=dict)  # of those `values` that are drawn
+    strata: Strata = PLAIN
     ode_only: str | None = None
     reserved: set[str] = field(default_factory=set)  # further names that `fresh` must avoid
 
@@ -67,7 +72,7 @@ class Draft:
     @property
     def changing(self) -> set[str]:
         """The names that are more than plain parameters or formulas."""
-        return {*self.species, *self.rate_rules, *self.event_targets}
+        return {*self.species, *self.rate_rules, *self.event_targets, *self.draws}
 
     def fresh(self, wanted: str) -> str:
         """A name that nothing else has."""
@@ -85,11 +90,14 @@ class Draft:
             yield from ((term.multiple, line, f"the stoichiometry of '{term.species}'") for term in terms)
         for what, table in self._tables().items():
             yield from ((formula, line, f"{what} '{key}'") for key, (formula, line) in table.items())
+        for key, draw in self.draws.items():
+            yield from ((arg, self.values[key][1], f"the distribution of '{key}'") for arg in draw.args)
         for event, line in self.events:
             place = f"the event '{event.label}'"
             yield from ((formula, line, place) for formula in event.formulas)
 
     def change_formulas(self, change: Callable[[Formula], Formula]) -> None:
+        self.draws = {key: draw.with_formulas(change) for key, draw in self.draws.items()}
         self.reactions = [(replace(reaction, rate=change(reaction.rate)), line) for reaction, line in self.reactions]
         self.terms = [[term._replace(multiple=change(term.multiple)) for term in terms] for terms in self.terms]
         self.events = [(event.with_formulas(change), line) for event, line in self.events]
@@ -117,8 +125,10 @@ class Draft:
     def check_names(self, known: set[str]) -> None:
         for formula, line, place in self.formulas():
             if unknown := min(formula.names - known, default=None):
+                if unknown in self.strata.indices:
+                    self.fail(line, f"'{unknown}' is an index, so it cannot stand in {place}. Use a loop variable.")
                 hint = " Time is written 'time'." if unknown == "t" else suggestion(unknown, known - {CLOCK})
-                hint = hint or f" Give it a value, as in '{unknown} = 1'."
+                hint = ("" if "[" in unknown else hint) or f" Give it a value, as in '{unknown} = 1'."
                 self.fail(line, f"unknown name '{unknown}' in {place}.{hint}")
 
     def finish(self, numbers_are_triggers: bool = False) -> Model:
@@ -127,7 +137,7 @@ class Draft:
         self._check_rules()
         self._check_reactions()
         self._check_events()
-        self._start_missing_species_at_zero()
+        self.start_missing_species_at_zero()
         # Start values come first, so that equal models compare equal however they were written.
         order = dict.fromkeys([*(s for s in self.species if s in self.values), *self.values])
         model = Model(
@@ -141,6 +151,9 @@ class Draft:
             _definitions=tuple((key, formula) for key, (formula, _) in self.definitions.items()),
             _rate_rules=tuple((key, formula) for key, (formula, _) in self.rate_rules.items()),
             _ode_only=self.ode_only,
+            _noises=tuple((key, sigma) for key, (sigma, _) in self.noises.items()),
+            _draws=tuple(self.draws.items()),
+            _strata=self.strata,
         )
         self._check_expansions(model)
         if any(reaction.one_way for reaction in model.reactions):  # keep the mark only where it makes a difference
@@ -158,6 +171,7 @@ class Draft:
             "the formula for": self.definitions,
             "the rate rule for": self.rate_rules,
             "the conversion factor of": self.conversion_factors,
+            "the sigma of": self.noises,
         }
 
     def _check_rules(self) -> None:
@@ -202,7 +216,7 @@ class Draft:
                 if targets.count(target) > 1:
                     self.fail(line, f"the event '{event.label}' sets '{target}' twice. Keep one.")
 
-    def _start_missing_species_at_zero(self) -> None:
+    def start_missing_species_at_zero(self) -> None:
         missing = [s for s in self.species if s not in self.values and s not in self.definitions]
         if missing:
             warn(

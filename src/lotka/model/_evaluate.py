@@ -80,5 +80,7 @@ def _value(formula: Formula, values: Mapping[str, Any]) -> Any:
             condition, value = args.pop(), args.pop()
             result = np.where(condition, value, result)[()]
         return result
+    if op in ("lookup", "position"):
+        return getattr(formula.value, op)(args[0])
     result = _UNARY[op](args[0]) if op in _UNARY else reduce(_FOLDED[op], args)
     return result * 1.0 if formula.is_condition else result

@@ -26,7 +26,10 @@ UNARY_FUNCTIONS = frozenset(
 
 @dataclass(frozen=True, slots=True)
 class Formula:
-    """A node: `number` and `name` are leaves that hold a `value`; any other `op` applies to `args`."""
+    """A node: `number` and `name` are leaves that hold a `value`; any other `op` applies to `args`.
+
+    The operations of `_series` have both.
+    """
 
     op: str
     args: tuple[Formula, ...] = ()
@@ -188,6 +191,8 @@ def _text(formula: Formula) -> tuple[str, int]:
         return "time" if formula == TIME else formula.value, _ATOM
     if op == "unit":  # this and `call` are seen only in messages about text that is still being read
         return f"{args[0]} {formula.value}", _PRODUCT
+    if op == "lookup":
+        return f"series({formula.value})", _ATOM
     if operands := remainder_operands(formula):
         return f"{_operand(operands[0], _PRODUCT)} % {_operand(operands[1], _POWER)}", _SUM
     if op == "add":

@@ -115,6 +115,7 @@ FUNCTIONS: dict[str, _Function] = {
     "piecewise": _Function(lambda *args: apply("piecewise", *args) if args[1:] else args[0], 1, math.inf),
     "log": _Function(_log, 1, 2),
     "root": _Function(_root, 1, 2),
+    "round": _Function(lambda x: apply("floor", apply("add", x, _HALF))),
     "sqr": _Function(lambda x: apply("pow", x, _TWO)),
     "pow": _Function(partial(apply, "pow"), 2, 2),
     "divide": _Function(partial(apply, "div"), 2, 2),

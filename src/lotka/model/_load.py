@@ -1,12 +1,15 @@
 """`load` and `parse`: from a file, a bundled name or text to a `Model`."""
 
+import datetime
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
-from lotka._errors import InputError
+from lotka._errors import InputError, collected_warnings
 from lotka._files import as_text, decode, read_bytes
 from lotka._wording import byte_size, listing, suggestion
+from lotka.model._data_files import DataFiles, Source
 from lotka.model._model import Model
 from lotka.model.text._reader import read_antimony
 from lotka.model.text._syntax import clean
@@ -28,10 +31,13 @@ def bundled_name(name: str) -> str | None:
 
 
 def parse(text: str) -> Model:
-    """Read a model from text, in the reaction syntax of Antimony or as SBML."""
+    """Read a model from text, in the reaction syntax of Antimony or as SBML.
+
+    The paths of its tables and series count from the working directory.
+    """
     if not isinstance(text, str):
         raise InputError(f"parse takes the text of a model, not a {type(text).__name__}. For a file, use load.")
-    return _read(text, "model text", "model")
+    return _read(text, "model text", "model", Path())
 
 
 def load(source: str | os.PathLike[str]) -> Model:
@@ -44,19 +50,19 @@ def load(source: str | os.PathLike[str]) -> Model:
 
 def load_with_text(source: str | os.PathLike[str]) -> tuple[Model, str]:
     """A model, and text to edit: as its author wrote it, unless that is SBML."""
-    text, *names = _find(source)
-    model = _read(text, *names)
+    text, label, name, folder = _find(source)
+    model = _read(text, label, name, folder)
     return model, model.to_antimony() if _is_xml(text) else clean(text)
 
 
-def _find(source: str | os.PathLike[str]) -> tuple[str, str, str]:
-    """The text, how errors call it, and the model's name."""
+def _find(source: str | os.PathLike[str]) -> tuple[str, str, str, Path]:
+    """The text, how errors call it, the model's name, and the folder of its tables."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load takes a path or the name of a bundled model, not a {type(source).__name__}.")
     given = os.fspath(source)
     if not os.path.exists(given) or os.path.isdir(given):
         if name := bundled_name(given):
-            return examples()[name], name, name
+            return examples()[name], name, name, _BUNDLED
         if "\n" in given or "->" in given:
             raise InputError("This looks like model text, not a file name. Save it to a file, or use parse.")
         hint = suggestion(Path(given).stem, examples()) or f" The bundled ones are {listing(examples(), 20)}."
@@ -64,7 +70,8 @@ def _find(source: str | os.PathLike[str]) -> tuple[str, str, str]:
     path = Path(given)
     data = read_bytes(path, MAX_FILE_SIZE)
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""", data)
-    return decode(data, given, declared[1].decode() if declared else None), as_text(given), as_text(path.stem)
+    text = decode(data, given, declared[1].decode() if declared else None)
+    return text, as_text(given), as_text(path.stem), path.parent
 
 
 def as_model(model: object) -> Model:
@@ -76,15 +83,30 @@ def as_model(model: object) -> Model:
     raise InputError(f"Expected a Model, from lotka.load or lotka.parse, not a {type(model).__name__}.")
 
 
+def read_again(source: Source, label: str, name: str) -> Model:
+    """Without opening a file, and without the warnings that were given the first time."""
+    with collected_warnings():
+        model = read_antimony(source.text, label, name, files=DataFiles(held=source.files), origin=source.origin)
+        return model.with_values(source.changes) if source.changes else model
+
+
+def with_origin(model: Model, origin: object) -> Model:
+    """The model, with its series counted from another time 0."""
+    if origin is None or model._source is None:
+        return model
+    text = str(origin)[:10] if isinstance(origin, datetime.date) else str(origin).strip()
+    return read_again(replace(model._source, origin=text), model.name, model.name)
+
+
 def _is_xml(text: str) -> bool:
     return text.lstrip("\ufeff \t\r\n").startswith("<")
 
 
-def _read(text: str, source: str, name: str) -> Model:
+def _read(text: str, source: str, name: str, folder: Path) -> Model:
     if _is_xml(text):
         from lotka.model.sbml._reader import read_sbml
 
         return read_sbml(text, source, name)
     if len(text) > MAX_TEXT_SIZE:
         raise InputError(f"{source} is over the limit of {byte_size(MAX_TEXT_SIZE)}. Is it the right file?")
-    return read_antimony(text, source, name)
+    return read_antimony(text, source, name, files=DataFiles(folder))

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import math
+import html
 import os
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lotka._checks import real
-from lotka._errors import InputError
 from lotka._files import check_destination, replacing
 from lotka._frozen import FrozenDict
 from lotka._summary import as_html
-from lotka._wording import listing, suggestion, table
-from lotka.model._formula import Formula, number
+from lotka._wording import listing, table
+from lotka.model._counters import counted_by
+from lotka.model._data_files import Source
+from lotka.model._draws import Draw
+from lotka.model._formula import Formula
 from lotka.model._network import Network
 from lotka.model._parts import Event, Reaction
+from lotka.model._plain import network_for_sbml, plain_network, warn_unless_antimony
 from lotka.model._reversible import two_way_network
+from lotka.model._series import DataEnd
+from lotka.model._setting import settings_for
+from lotka.model._strata import PLAIN, Strata, families, without_stage
 from lotka.model.text._writer import write_antimony
 
 MODEL_SUFFIXES = (".ant", ".xml", ".sbml")
@@ -32,7 +36,8 @@ class Model:
 
     Attributes:
         name: The file's stem, or the name given in the text.
-        species: Every species, in order of first appearance.
+        species: Every species, in order of first appearance. An indexed one stands for its total, and its elements
+            follow at the end.
         reactions: The reactions, each with `name`, `reactants`, `products` and `rate`.
         events: The `at (...)` events.
         description: The comment that opens the text.
@@ -49,6 +54,12 @@ class Model:
     _rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
     _ode_only: str | None = None  # see `Network.ode_only`
     _noises: tuple[tuple[str, Formula], ...] = ()
+    _draws: tuple[tuple[str, Draw], ...] = ()
+    _strata: Strata = field(default=PLAIN, compare=False)
+    _data_end: DataEnd | None = field(default=None, compare=False)
+    _origin: str | None = None  # what time 0 is
+    _source: Source | None = field(default=None, compare=False)
+    _counters: tuple[str, ...] = ()  # see `counting`
 
     @property
     def start(self) -> Mapping[str, float]:
@@ -58,61 +69,56 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, float]:
         """The value of each parameter at time 0."""
-        species = set(self.species)
+        species = set(self._network.species)
         return FrozenDict({key: self._network.initial[key] for key, _ in self._values if key not in species})
 
     def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> Model:
         """A copy with other parameters or start values. Values computed from them follow.
 
         A value is a number, or a formula such as `"1/7"`. Names that Python reserves go in a
-        mapping: `model.with_values({"lambda": 2})`.
+        mapping, and so do elements: `model.with_values({"lambda": 2, "I[30-34]": 5})`. `"beta[age]"` sets
+        every element, whereas a bare `I` is the total, which is shared in the present proportions. A drawn
+        value that is set is no longer drawn.
         """
-        formulas = dict(self._values)
-        for given, value in {**(values or {}), **more}.items():
-            key = unicodedata.normalize("NFKC", str(given))
-            if key in self._network.expanded:
-                raise InputError(
-                    f"'{key}' is defined by a formula (:=), so set the names in that formula."
-                    if self._network.expanded[key].names
-                    else f"'{key}' is a constant (:=) or sets a stoichiometry, so change it in the model itself."
-                )
-            if key not in formulas:
-                hint = suggestion(key, formulas) or f" It has {listing(formulas)}."
-                raise InputError(f"{self.name} has no parameter or species '{key}'.{hint}")
-            if isinstance(value, str):
-                formulas[key] = self._network.read(value, f"the value of '{key}'")
-            elif math.isfinite(real(value)):
-                formulas[key] = number(value)
-            else:
-                raise InputError(f"The value of '{key}' must be a finite number, not {value!r}.")
-        changed = replace(self, _values=tuple(formulas.items()))
-        vars(changed)["_network"] = self._network.with_formulas(formulas)
+        formulas: dict[str, Formula] = {}
+        for key, value in {**(values or {}), **more}.items():
+            formulas |= settings_for(self._network, key, value)
+        network, source = self._network.with_formulas(formulas), self._source
+        if source is not None:
+            texts = {without_stage(key): str(formula) for key, formula in formulas.items()}
+            source = replace(source, changes={**source.changes, **texts})
+        changed = replace(self, _values=network.values, _draws=network.draws, _source=source)
+        vars(changed)["_network"] = network
         return changed
 
     def to_antimony(self) -> str:
-        """The model as text that `parse` reads back."""
-        return write_antimony(self._network)
+        """The model as text that `parse` reads back, with its indices, stages and tables written out."""
+        return write_antimony(plain_network(self._network), self._origin)
 
     def to_sbml(self) -> str:
         """The model as SBML Level 3 Version 1, with species as amounts."""
         from lotka.model.sbml._writer import write_sbml  # libSBML is slow to load
 
-        return write_sbml(self._network)
+        return write_sbml(network_for_sbml(self._network))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as text (`.ant`) or as SBML (`.xml`, `.sbml`)."""
         suffix = check_destination(Path(path), MODEL_SUFFIXES)
         text = self.to_antimony() if suffix == ".ant" else self.to_sbml()
+        if suffix == ".ant":
+            warn_unless_antimony(self._network)
         with replacing(Path(path)) as scratch:
             scratch.write_text(text, encoding="utf-8")
 
     def __str__(self) -> str:
-        return self.to_antimony()
+        return self.to_antimony() if self._source is None else str(self._source)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {listing(self.species)}; reactions: {len(self.reactions)}>"
 
     def _repr_html_(self) -> str:
+        if self._source is not None:
+            return f'<pre class="lotka tex2jax_ignore mathjax_ignore">{html.escape(str(self))}</pre>'
         reactions = [[reaction.name or "", reaction.equation, str(reaction.rate)] for reaction in self.reactions]
         values = [[key, f"{value:.10g}"] for key, value in {**self.start, **self.parameters}.items()]
         rules = [*self._network.rules, *map(str, self.events)]
@@ -124,9 +130,10 @@ class Model:
 
     @cached_property
     def _network(self) -> Network:
-        return Network(
+        stages = (key for names in self._strata.stages.values() for key in names)
+        network = Network(
             name=self.name,
-            species=self.species,
+            species=tuple(dict.fromkeys([*self.species, *stages])),
             reactions=self.reactions,
             events=self.events,
             description=self.description,
@@ -136,12 +143,35 @@ class Model:
             rate_rules=self._rate_rules,
             ode_only=self._ode_only,
             noises=self._noises,
+            draws=self._draws,
+            strata=self._strata,
+            data_end=self._data_end,
         )
+        return _with_counters(network, self._counters) if self._counters else network
 
 
 def network_of(model: Model) -> Network:
     """What solvers work from. It is not public, so that it can change with them."""
     return model._network
+
+
+def counting(model: Model, more: Iterable[str] = ()) -> Model:
+    """The model whose network keeps as species each `count(reaction)` that it reads, and `more` of them."""
+    counters = tuple(dict.fromkeys([*network_of(model).counters, *more]))
+    return model if counters == model._counters else replace(model, _counters=counters)
+
+
+def without_counters(model: Model) -> Model:
+    return replace(model, _counters=()) if model._counters else model
+
+
+def _with_counters(network: Network, counters: tuple[str, ...]) -> Network:
+    """Net rates are split first, so that the way back uses up no counter."""
+    reactions, wanted = [], {counted_by(key): key for key in counters}
+    for reaction in two_way_network(network).reactions:
+        made = tuple((wanted[key], 1.0) for key in families(reaction.name or "") if key in wanted)
+        reactions.append(replace(reaction, products=reaction.products + made, one_way=True))
+    return replace(network, species=network.species + counters, reactions=tuple(reactions))
 
 
 def two_way_model(model: Model) -> Model:

@@ -13,9 +13,14 @@ import numpy as np
 
 from lotka._errors import InputError, ModelError
 from lotka._wording import listing, suggestion
+from lotka.model._counters import ONLY_AN_OUTPUT, check_counter, is_counter
+from lotka.model._draws import FAMILIES, Draw
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import CLOCK, Formula, name
+from lotka.model._formula import CLOCK, Formula, chain, name
 from lotka.model._parts import Event, Reaction
+from lotka.model._series import DataEnd
+from lotka.model._strata import PLAIN, Strata, families, without_stage
+from lotka.model.text._subscripts import Subscripts
 from lotka.model.text._syntax import builtins_outside, parse_formula
 from lotka.numerics._arrays import Reals
 
@@ -37,12 +42,16 @@ class Network:
     definitions: tuple[tuple[str, Formula], ...]  # the `:=` statements
     rate_rules: tuple[tuple[str, Formula], ...] = ()  # the `X' =` statements
     ode_only: str | None = None  # the feature, if any, that was rewritten in a way that gives the wrong noise
-    # The name that stands for each `gamma_noise(sigma)`, with its sigma. Among the `values` it is 1, its mean.
+    # The name that stands for each `gamma_noise(sigma)`, with its sigma. Its `initial` value is 1, its mean.
     noises: tuple[tuple[str, Formula], ...] = ()
+    draws: tuple[tuple[str, Draw], ...] = ()  # the `~` statements; the `values` hold their means
+    strata: Strata = field(default=PLAIN, compare=False)
+    data_end: DataEnd | None = field(default=None, compare=False)
 
     def with_formulas(self, formulas: Mapping[str, Formula]) -> Network:
-        """The same structure, and so the same machine code, with other `=` statements."""
-        changed = replace(self, values=tuple(formulas.items()))
+        """The same structure, and so the same machine code, with some `=` statements replaced."""
+        draws = tuple((key, draw) for key, draw in self.draws if key not in formulas)
+        changed = replace(self, values=tuple({**dict(self.values), **formulas}.items()), draws=draws)
         vars(changed)["structure"] = self.structure
         changed.check_values()
         return changed
@@ -53,7 +62,7 @@ class Network:
     @cached_property
     def structure(self) -> Network:
         """The network without its values: a key for whatever is compiled from it."""
-        return replace(self, values=())
+        return replace(self, values=(), draws=())
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
@@ -120,6 +129,40 @@ class Network:
         """The expanded rate of each reaction."""
         return tuple(self.expand(reaction.rate) for reaction in self.reactions)
 
+    @cached_property
+    def settable(self) -> dict[str, str]:
+        """The names that users can set, each with that of its `=` statement."""
+        firsts = {key: names[0] for key, names in self.strata.stages.items()}
+        return {key: key for key, _ in self.values if without_stage(key) not in firsts} | firsts
+
+    @cached_property
+    def counters(self) -> tuple[str, ...]:
+        """Each `count(reaction)` that a formula reads, or that is kept as a species."""
+        names = [*self.species, *(key for _, formula in self.definitions for key in sorted(formula.names))]
+        return tuple(dict.fromkeys(filter(is_counter, names)))
+
+    @cached_property
+    def incidence(self) -> tuple[str, ...]:
+        """The `:=` names that count reactions, which runs and the ODE report beside the species. Totals come first."""
+        keys = (
+            key
+            for key, _ in self.definitions
+            if self.counters and not self.expanded[key].names.isdisjoint(self.counters)
+        )
+        return tuple(sorted(keys, key=lambda key: "[" in key))
+
+    @cached_property
+    def random(self) -> frozenset[str]:
+        """The names whose values at time 0 are drawn, or follow from those that are."""
+        found, formulas = {key for key, _ in self.draws}, dict(self.values + self.definitions)
+        for key in self.in_order(formulas) if found else ():
+            found.update([key] if formulas[key].names & found else [])
+        return frozenset(found)
+
+    def require_data_until(self, time: float) -> None:
+        if self.data_end is not None:
+            self.data_end.require(time)
+
     @property
     def rules(self) -> list[str]:
         """The `:=` statements and the rate rules, as text."""
@@ -134,7 +177,9 @@ class Network:
     def initial_given(self, given: Mapping[str, Reals]) -> dict[str, Any]:
         """As `initial`, when some values are arrays with an entry for each run. What follows from them is one too."""
         formulas = dict(self.values + self.definitions)
-        initial: dict[str, Any] = {CLOCK: 0.0}
+        initial: dict[str, Any] = (
+            {CLOCK: 0.0} | dict.fromkeys(self.counters, 0.0) | {key: 1.0 for key, _ in self.noises}
+        )
         for key in self.in_order(formulas):
             value = given[key] if key in given else evaluate(formulas[key], initial)
             if isinstance(value, np.ndarray):
@@ -151,6 +196,12 @@ class Network:
                 raise ModelError(f"{self.name}: '{key} = {formula}' gives {value}. Give it a finite value.")
             if value < 0 and key in self.index:
                 raise ModelError(f"{self.name}: the start value of '{key}' is {value:g}. Give it 0 or more.")
+        for key, draw in self.draws:
+            args = [float(evaluate(arg, self.initial)) for arg in draw.args]
+            if not (np.isfinite(args).all() and FAMILIES[draw.family].allows(*args)) and self.random.isdisjoint(
+                draw.names
+            ):
+                raise ModelError(f"{self.name}: {draw.describe_invalid(without_stage(key), args)}")
 
     def in_order(self, formulas: Mapping[str, Formula]) -> Iterable[str]:
         """The names, each after those that its formula uses."""
@@ -169,23 +220,63 @@ class Network:
 
     def read(self, text: str, purpose: str, with_rates: bool = False) -> Formula:
         """Parse a user's formula over this model's names. `with_rates`, a reaction's name stands for its rate."""
+        formula = self._read_with_counts(text, purpose, with_rates)
+        if counts := sorted(filter(is_counter, self.expand(formula).names)):
+            raise ModelError(f"{counts[0]} cannot stand in {purpose}. {ONLY_AN_OUTPUT}")
+        return formula
+
+    def _read_with_counts(self, text: str, purpose: str, with_rates: bool) -> Formula:
         if not isinstance(text, str):
             raise InputError(f"Give {purpose} as text, not {text!r}.")
-        formula = parse_formula(text, purpose).substitute(builtins_outside(self.initial))
-        if with_rates and not formula.names <= self.initial.keys():
-            formula = formula.substitute(
-                {r.name: r.rate for r in self.reactions if r.name and r.name not in self.initial}
+
+        def resolve(written: Formula) -> Formula:
+            try:
+                return self._subscripts().formula(written, {})
+            except ModelError as error:
+                raise ModelError(f"In {purpose}: {error}") from None
+
+        formula = parse_formula(text, purpose, resolve).substitute(builtins_outside(self.initial))
+        sums = {key: self._parts_of(key, with_rates) for key in formula.names - self.initial.keys()}
+        formula = formula.substitute({key: chain("add", parts) for key, parts in sums.items() if parts})
+        for key in filter(is_counter, formula.names):
+            check_counter(key, self.reactions)
+        if unknown := min((key for key in formula.names - self.initial.keys() if not is_counter(key)), default=None):
+            known = sorted(
+                (key for key in self.initial if key != CLOCK and key[-1] not in ")}"), key=lambda key: "[" in key
             )
-        if unknown := min(formula.names - self.initial.keys(), default=None):
-            known = [key for key in self.initial if key != CLOCK]
             hint = suggestion(unknown, [*known, "time"]) or f" The model has {listing(known)}."
             raise ModelError(f"Unknown name '{unknown}' in {purpose}.{hint}")
         return formula
 
+    def _subscripts(self) -> Subscripts:
+        def constant(key: str) -> float:
+            if key not in self.initial or not self.expand(name(key)).names.isdisjoint([*self.variables, CLOCK]):
+                raise ModelError(f"'{key}' is neither a label nor a constant of {self.name}.")
+            return self.initial[key]
+
+        return Subscripts(self.strata, constant)
+
+    def _parts_of(self, key: str, with_rates: bool) -> list[Formula]:
+        """What a name that has no value of its own adds up: the elements of an array, or the rates of reactions."""
+        elements = [name(each) for each in self.strata.elements(key, self.initial)]
+        return elements or [r.rate for r in self.reactions if with_rates and r.name and key in families(r.name)]
+
+    def elements_named(self, written: str) -> list[str]:
+        """The name as the model spells it; or several, if an index stands as a subscript."""
+        if written in self.initial or "[" not in written:
+            return [written]
+        keys = self._subscripts().each_element(written)
+        return [key for key in keys if key in self.initial] or keys[:1]
+
+    def counted_in(self, written: str) -> list[str]:
+        """The counted species that make up a species, a total or some elements."""
+        wanted = set(self.elements_named(written))
+        return [key for key in self.counted if not wanted.isdisjoint(families(key))]
+
     def formula_for(self, text: str) -> Formula:
         """The expanded formula for a name of the model, or for a user's formula over its names."""
         known = isinstance(text, str) and text in self.initial
-        return self.expand(name(text) if known else self.read(text, "the requested quantity", with_rates=True))
+        return self.expand(name(text) if known else self._read_with_counts(text, "the requested quantity", True))
 
     def condition(self, text: str, purpose: str) -> Formula:
         """Parse and expand a user's condition."""
@@ -204,4 +295,8 @@ def _without_rounding_error(count: float) -> float:
     return nearest if close and (nearest > 0 or count <= 0) else count
 
 
-_without_rounding_errors = np.vectorize(_without_rounding_error, otypes=[float])
+def _without_rounding_errors(counts: Reals) -> Reals:
+    nearest = np.rint(counts)
+    with np.errstate(invalid="ignore"):
+        close = np.abs(counts - nearest) <= ROUNDING[0] + ROUNDING[1] * np.abs(counts)
+    return np.where(close & ((nearest > 0) | (counts <= 0)), nearest, counts)

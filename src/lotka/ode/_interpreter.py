@@ -41,6 +41,8 @@ def run(system: System, function: int, values: Reals, out: Reals, third: Reals, 
             held[k] = -held[a]
         elif op == Op.SELECT:
             held[k] = held[b] if held[a] else held[tape.instructions[k, 3]]
+        elif op == Op.LOOKUP:
+            held[k] = tape.constants[np.int64(b) + np.int64(held[a])]
         else:
             held[k] = _compared(op, held[a], held[b]) if op <= Op.OR else _applied(op, held[a], held[b])
 

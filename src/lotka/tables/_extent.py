@@ -150,8 +150,12 @@ def _has_names_of_data(grid: pd.DataFrame, row: int, words: NDArray[np.bool_], d
     return any((each.codes.to_numpy()[data] == each.codes.iloc[row]).any() for each in columns)
 
 
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
+
+
 def _is_footnote(kinds: NDArray[np.int8], expected: NDArray[np.bool_], texts: list[str], full: bool) -> bool:
-    if _TOTAL.fullmatch(texts[0]):
+    if is_total(texts[0]):
         return True
     if texts[0][0].isdigit() and (full or " " not in texts[0]):
         return False  # a damaged row is an error, not a remark

@@ -308,7 +308,11 @@ def read_table(source: Any, reading: Reading) -> Table:
     """Read a file, "-" for standard input, a pandas object, a mapping of columns, or a list or array."""
     if not isinstance(source, str | os.PathLike):
         return _from_object(source, reading)
-    name, data = "the input" if source == "-" else as_text(source), file_bytes(source)
+    return table_in(file_bytes(source), "the input" if source == "-" else as_text(source), reading)
+
+
+def table_in(data: bytes, name: str, reading: Reading) -> Table:
+    """The table in the contents of a file."""
     if data.startswith(b"PAR1"):
         try:
             return from_frame(pd.read_parquet(io.BytesIO(data)), name, reading)

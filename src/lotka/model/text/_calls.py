@@ -4,7 +4,7 @@ Both can be judged only when the whole text is known. Until then they are nodes 
 value is the token that names the function or the unit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
@@ -12,15 +12,18 @@ from lark import Token
 
 from lotka._errors import ModelError
 from lotka._wording import listing, suggestion
+from lotka.model._counters import counter
+from lotka.model._draws import FAMILIES
 from lotka.model._formula import Formula, name, negative
 from lotka.model._functions import FUNCTIONS, call
 from lotka.model.text._syntax_errors import MisuseError
 
 _COMMON = ("exp", "ln", "log10", "sqrt", "abs", "min", "max", "floor", "ceil", "sin", "cos", "tan", "piecewise")
 _UNSUPPORTED = dict.fromkeys(("delay", "rateOf", "rate"), "Rewrite the formula without it.") | dict.fromkeys(
-    ("normal", "uniform", "bernoulli", "binomial", "cauchy", "exponential", "gamma", "lognormal", "poisson"),
-    "Formulas draw no random numbers. A product needs '*'.",
+    (*FAMILIES, "bernoulli", "cauchy"),
+    "Formulas draw no random numbers: draw a value as in 'X ~ poisson(33)'. A product needs '*'.",
 )
+_UNSUPPORTED["sum"] = "Write it as in sum(X[a] for a in age), or with '+'."
 # Those of SBML, and those that Antimony predefines.
 _UNITS = (
     "ampere avogadro becquerel candela coulomb dimensionless farad gram gray henry hertz item joule katal kelvin "
@@ -35,6 +38,8 @@ class Calls:
 
     units: set[str] = field(default_factory=lambda: set(_UNITS.split()))
     quantities: set[str] = field(default_factory=set)
+    series: Callable[[list[Formula]], Formula] | None = None  # only model text has series, and noise
+    has_noise: bool = False
     _functions: dict[str, tuple[int, Formula | MisuseError]] = field(default_factory=dict)
 
     def define(self, functions: Mapping[str, tuple[list[str], Formula]]) -> None:
@@ -61,7 +66,12 @@ class Calls:
         op, token = formula.op, formula.value
         if op == "name" and scope:
             return scope.get(token, formula)
-        args = [self.written_out(arg, scope) for arg in formula.args]
+        if op == "text":
+            raise MisuseError(token, "text in quotation marks is a label or a file's name, and cannot stand here.")
+        if op == "sum":
+            raise ModelError("a sum runs through an index, which only a model can have.")
+        is_series = op == "call" and token == "series" and token not in self._functions
+        args = list(formula.args) if is_series else [self.written_out(arg, scope) for arg in formula.args]
         if op == "unit":
             if self.units.isdisjoint((token, token.removesuffix("s"))) or token in self.quantities:
                 raise MisuseError(
@@ -75,7 +85,7 @@ class Calls:
                 raise MisuseError(token, str(error)) from None
         if all(new is old for new, old in zip(args, formula.args, strict=True)):
             return formula
-        return negative(args[0]) if op == "neg" else Formula(op, tuple(args))
+        return negative(args[0]) if op == "neg" else Formula(op, tuple(args), token)
 
     def _call(self, token: Token, args: list[Formula]) -> Formula:
         if token in self._functions:
@@ -89,6 +99,17 @@ class Calls:
             raise ModelError("write piecewise(value, condition, ..., otherwise).")
         if token in FUNCTIONS:
             return call(str(token), args)
+        if token == "count":
+            if len(args) != 1 or args[0].op != "name":
+                raise ModelError("count takes the name of a reaction, as in count(infection).")
+            return name(counter(args[0].value))
+        if token == "series" and self.series is not None:
+            return self.series(args)
+        if token == "gamma_noise" and self.series is not None:
+            if len(args) != 1:
+                raise ModelError(f"gamma_noise takes one argument, its sigma, not {len(args)}.")
+            self.has_noise = True
+            return Formula("gamma_noise", tuple(args))
         if token in _UNSUPPORTED:
             raise ModelError(f"the function '{token}' is not supported. {_UNSUPPORTED[token]}")
         hint = suggestion(token, [*self._functions, *FUNCTIONS])

@@ -9,7 +9,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from lotka._errors import warn
 from lotka.model._draft import Draft
-from lotka.model._formula import Formula, name
+from lotka.model._formula import Formula, chain, name
 
 NO_RATE = name("<no rate>")
 
@@ -49,7 +49,11 @@ def set_rates(draft: Draft, quantities: Set[str], set_later: Mapping[str, bool])
 def write_out_rates(draft: Draft, taken: Set[str]) -> None:
     """Where a formula names a reaction, put in its rate. `taken` are the names that mean something else."""
     reactions = {r.name: (r.rate, line) for r, line in draft.reactions if r.name and r.name not in taken}
+    for array in draft.strata.arrays.keys() - taken - reactions.keys():
+        if elements := draft.strata.elements(array, reactions):
+            reactions[array] = chain("add", list(map(name, elements))), reactions[elements[0]][1]
     used = {key for formula, _, _ in draft.formulas() for key in formula.names if key in reactions}
+    used |= {element for key in used for element in reactions[key][0].names if element in reactions}
     rates: dict[str, Formula] = {}
     try:
         for key in TopologicalSorter({key: reactions[key][0].names & used for key in sorted(used)}).static_order():

@@ -9,12 +9,14 @@ from lark import Token
 
 from lotka._errors import warn
 from lotka.model._compartments import convert_to_amounts
+from lotka.model._data_files import DataFiles
 from lotka.model._draft import Draft, Statements, Term, side
 from lotka.model._formula import CLOCK, ONE, ZERO, Formula, factors, name, negative
 from lotka.model._model import Model
 from lotka.model._parts import ODE_ONLY_NOTE, Event, Reaction
 from lotka.model._stoichiometry import settle_stoichiometry
 from lotka.model.text._calls import Calls
+from lotka.model.text._extensions import Extensions
 from lotka.model.text._reaction_names import NO_RATE, set_rates, write_out_rates
 from lotka.model.text._syntax import NOT_FINITE, Subject, builtins_outside, clean, parse_statements
 from lotka.model.text._syntax_errors import MisuseError, located
@@ -30,16 +32,31 @@ _DESCRIPTIVE = re.compile(
 _Terms = list[tuple[Formula | None, Token | None, Token]]
 
 
-def read_antimony(text: str, source: str, name: str, values_are_never_rates: bool = False) -> Model:
-    """The last is for the text in runs that were saved before a value could set the rate of its namesake."""
-    text = clean(text)
-    reader = _Reader(Draft(source, name, _opening_comment(text)))
+def read_antimony(
+    text: str,
+    source: str,
+    name: str,
+    values_are_never_rates: bool = False,
+    files: DataFiles | None = None,
+    origin: str | None = None,
+) -> Model:
+    """
+    Args:
+        source: How errors call the text.
+        values_are_never_rates: For the text in runs that were saved before a value could set the rate of its namesake.
+        files: Those that the text may name. By default it can open none.
+        origin: Overrides that of the text.
+    """
+    text, draft = clean(text), Draft(source, name)
+    draft.description = _opening_comment(text)
+    extensions = Extensions(draft, files or DataFiles(), origin)
+    reader = _Reader(draft, extensions)
     try:
-        for kind, parts in parse_statements(text, source):
+        for kind, parts in extensions.expanded(parse_statements(text, source)):
             getattr(reader, kind)(*parts)
         if values_are_never_rates:
-            reader.quantities.update(reader.draft.declared)
-        return reader.finish()
+            reader.quantities.update(draft.declared)
+        return extensions.completed(reader.finish(), text)
     except MisuseError as error:
         raise located(text, source, error.position, error.problem) from None
 
@@ -57,8 +74,8 @@ def _line(token: Token) -> int:
 class _Reader:
     """One method for each kind of statement, named after its grammar rule."""
 
-    def __init__(self, draft: Draft) -> None:
-        self.draft, self.calls = draft, Calls()
+    def __init__(self, draft: Draft, extensions: Extensions) -> None:
+        self.draft, self.extensions, self.calls = draft, extensions, Calls(series=extensions.series)
         self.opened = self.inside = False
         self.functions: dict[str, tuple[list[str], Formula]] = {}
         self.amounts: set[str] = set()  # the `substanceOnly` species
@@ -83,10 +100,11 @@ class _Reader:
             draft.conversion_factors = dict.fromkeys(draft.species, self.common_factor) | draft.conversion_factors
         set_rates(draft, {*self.quantities, *self.compartments}, self.set_later)
         concentrations = self._concentrations()
-        self._resolve_names()
+        self._resolve_names(self.extensions.declare(self.calls.has_noise, concentrations))
         self._check_counts()
         convert_to_amounts(draft, concentrations)
         settle_stoichiometry(draft)
+        self.extensions.write_out()
         return draft.finish()
 
     def _concentrations(self) -> dict[str, str]:
@@ -105,11 +123,11 @@ class _Reader:
                 draft.values[key] = ONE, line
         return homes
 
-    def _resolve_names(self) -> None:
+    def _resolve_names(self, further: set[str]) -> None:
         draft, declared = self.draft, self.draft.declared
         builtins = builtins_outside(declared)
         write_out_rates(draft, declared | builtins.keys())
-        draft.check_names(declared | builtins.keys() | {CLOCK})
+        draft.check_names(declared | builtins.keys() | {CLOCK} | further)
         spelled = [name(word) for word in NOT_FINITE if word in builtins]
         draft.make_constants({*spelled, *map(negative, spelled)})
         draft.substitute(builtins)
@@ -151,6 +169,27 @@ class _Reader:
         self.draft.reactions.append((Reaction(key, reactants, products, rate or NO_RATE, arrow == "=>"), _line(arrow)))
         self.draft.terms.append(terms)
 
+    def waiting(
+        self,
+        label: Subject | None,
+        left: _Terms | None,
+        arrow: Token,
+        right: _Terms | None,
+        mean: Formula,
+        stages: float,
+    ) -> None:
+        if not left or len(left) > 1 or left[0][0] not in (None, ONE):
+            self.draft.fail(_line(arrow), "'after' times one individual, so a single species stands before the arrow.")
+        self.reaction(label, left, arrow, right, self.extensions.rate_of_leaving(left[0][2], mean, stages), None)
+
+    def origin(self, statement: Token) -> None:
+        self.extensions.set_origin(statement)
+
+    def draw(self, subject: Subject, written: Formula) -> None:
+        draw = self.extensions.distribution(written, subject.key)
+        self._store(self.draft.values, subject, draw.mean)
+        self.draft.draws[str(subject.key)] = draw
+
     def interaction(self, label: Subject | None, actors: _Terms, reaction: Token) -> None:
         """The rate says what it depends on, so this only declares species."""
         for _, dollar, species in actors:
@@ -159,6 +198,7 @@ class _Reader:
     def assignment(self, subject: Subject, formula: Formula | None) -> None:
         if formula is None:
             self.draft.values.pop(self._subject(subject), None)
+            self.draft.draws.pop(subject.key, None)
         else:
             self._store(self.draft.values, subject, formula)
 
@@ -172,7 +212,7 @@ class _Reader:
         *written, effects = rest
         options: dict[str, Any] = {}
         for _, key, setting in written:
-            if key == "priority" and setting is not None:
+            if key == "priority" and setting is not None and setting.op != "drawn":
                 options["priority"] = setting
             elif key in _FLAGS and str(setting) in ("true", "false"):
                 options[_FLAGS[key]] = str(setting) == "true"
@@ -184,9 +224,13 @@ class _Reader:
                 )
         if delay is not None:
             self.delays.append((delay, _line(at)))
-        assignments = tuple((str(key), formula) for _, key, formula in effects if formula is not None)
+        effects = [(key, formula) for _, key, formula in effects if formula is not None]
+        draws = {str(key): self.extensions.distribution(f.args[0], key) for key, f in effects if f.op == "drawn"}
+        assignments = tuple((str(key), draws[key].mean if f.op == "drawn" else f) for key, f in effects)
         if assignments:
-            event = Event(str(label.key) if label else None, trigger, assignments, **options)
+            event = Event(
+                str(label.key) if label else None, trigger, assignments, draws=tuple(draws.items()), **options
+            )
             self.draft.events.append((event, _line(at)))
 
     def declaration(self, *parts: Token | list[Any]) -> None:
@@ -276,11 +320,13 @@ class _Reader:
 
     def _store(self, table: Statements, subject: Subject, formula: Formula) -> None:
         key, line = self._subject(subject), _line(subject.key)
-        if key in table and table[key][0] != formula:
+        if key in table and table[key][0] != formula and self.extensions.warns_of_override(table[key][1], line):
             warn(
                 f"{self.draft.source}, line {line}: '{key}' was already set on line {table[key][1]}. "
                 "The later value is used."
             )
         if key in self.set_later:
             self.set_later[key] = True
+        if table is self.draft.values:
+            self.draft.draws.pop(key, None)
         table[key] = formula, line

@@ -4,8 +4,8 @@ import math
 import re
 import threading
 import unicodedata
-from collections.abc import Container
-from functools import cache
+from collections.abc import Callable, Container
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -24,6 +24,9 @@ _BUILTINS = {"time": TIME, "pi": number(math.pi), "true": ONE, "false": ZERO}
 _BUILTINS |= {"exponentiale": number(math.e), "avogadro": AVOGADRO, **NOT_FINITE}
 _BY_SIGN = {sign: op for op, sign in COMPARISONS.items()}
 _PLAIN_LISTS = ("start", "side", "term", "effects", "effect", "declared", "names")
+
+
+Loops = tuple[tuple[str, str], ...]  # each variable, with the index or the range that it runs through
 
 
 class Statement(NamedTuple):
@@ -89,6 +92,28 @@ class _Builder(Transformer[Token, Any]):
     def call(self, children: list[Any]) -> _Piece:
         return _Piece(Formula("call", tuple(piece.formula for piece in children[1:]), children[0]))
 
+    def summation(self, children: list[Any]) -> _Piece:
+        function, term, _, loops, condition = children
+        if function != "sum":
+            raise MisuseError(function, f"only sum(...) takes a 'for', not {function}(...).")
+        return _Piece(Formula("sum", (term.formula, *([condition.formula] if condition else [])), loops))
+
+    def text(self, children: list[Token]) -> _Piece:
+        return _Piece(Formula("text", value=children[0].update(value=children[0].strip('"'))))
+
+    def binding(self, children: list[Token]) -> tuple[str, str]:
+        return str(children[0]), str(children[1])
+
+    def bindings(self, children: list[tuple[str, str]]) -> Loops:
+        return tuple(children)
+
+    def loop(self, children: list[Any]) -> Statement:
+        token, loops, condition, inline = (*children, None)[:4]
+        return Statement("loop", [token, loops, condition and condition.formula, inline])
+
+    def drawn_effect(self, children: list[Any]) -> list[Any]:
+        return [*children[:2], apply("drawn", children[2].formula)]
+
     def power(self, children: list[_Piece]) -> _Piece:
         return _Piece(apply("pow", children[0].formula, children[1].formula))
 
@@ -121,7 +146,7 @@ class _Builder(Transformer[Token, Any]):
             apply(_BY_SIGN[sign], left.formula, right.formula)
             for sign, (left, right) in zip(children[1::2], pairwise(children[::2]), strict=True)
         ]
-        return _Piece(chain("and", links))
+        return _Piece(chain("and", links), bracketed=len(links) > 1)  # no '&&' was written
 
     def conjunction(self, children: list[_Piece]) -> _Piece:
         return _Piece(chain("and", [piece.formula for piece in children]))
@@ -158,13 +183,27 @@ def parse_statements(text: str, source: str) -> list[Statement]:
     return _parse(text.replace(LONE, "\ufffd"), source)
 
 
-def parse_formula(text: str, purpose: str) -> Formula:
-    """Parse a lone formula. Built-in names are left for the caller to resolve."""
-    text, source = LONE + clean(text).replace("\n", " "), f"In {purpose}"
+def parse_formula(text: str, purpose: str, resolve: Callable[[Formula], Formula] = lambda formula: formula) -> Formula:
+    """Parse a lone formula, and `resolve` its subscripts. Built-in names are left for the caller."""
     try:
-        return Calls().written_out(_parse(text, source)[0])
+        return Calls().written_out(resolve(parse_unresolved(text, purpose)))
     except MisuseError as error:
-        raise located(text, source, error.position, error.problem) from None
+        raise located(_as_lone(text), f"In {purpose}", error.position, error.problem) from None
+
+
+@lru_cache(maxsize=1024)
+def _parsed_quietly(text: str, purpose: str) -> Formula:
+    parsed: Formula = _parse(_as_lone(text), f"In {purpose}")[0]
+    return parsed
+
+
+def parse_unresolved(text: str, purpose: str) -> Formula:
+    """With its calls, sums and subscripts as they are written."""
+    return (_parsed_quietly.__wrapped__ if "||" in text else _parsed_quietly)(text, purpose)  # that may warn
+
+
+def _as_lone(text: str) -> str:
+    return LONE + clean(text).replace("\n", " ")
 
 
 def _parse(text: str, source: str) -> list[Any]:

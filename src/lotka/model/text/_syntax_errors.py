@@ -76,6 +76,16 @@ def _advice(before: str, token: str, after: str, lone_formula: bool) -> str:
         return _INSTEAD[token]
     if "<->" in before[-2:] + after or "<=>" in before[-2:] + after:
         return "Write the two directions as two reactions."
+    if in_sides and re.search(r"\bafter\b", statement):
+        return "Give the mean time and the number of stages, as in 'E -> I after 5 in 4 stages'."
+    if token == "[" or statement.count("[") > statement.count("]"):
+        return "Subscripts follow a name, as in S[a, p], and end with ']'."
+    if re.match(r"for[ \t]", statement):
+        return "A loop opens like 'for a in age, b in age if a != b:'."
+    if re.match(r"index[ \t]", statement):
+        return "An index reads like 'index age = child, adult' or 'index patch = 1..200'."
+    if token == "'" and unclosed:
+        return 'Write a name in double quotation marks, as in table("file.csv").'
     if in_sides or (not token and not statement and re.search(r"->|=>", before)):
         return _REACTION
     if token == "=" and (lone_formula or unclosed):

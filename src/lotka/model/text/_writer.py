@@ -6,7 +6,7 @@ from lotka.model._network import Network
 from lotka.model._parts import ODE_ONLY_NOTE
 
 
-def write_antimony(network: Network) -> str:
+def write_antimony(network: Network, origin: str | None) -> str:
     _check_clock_is_visible(network)
     reacting = [species for r in network.reactions for species, _ in r.reactants + r.products]
     ruled = dict(network.definitions + network.rate_rules)
@@ -16,13 +16,15 @@ def write_antimony(network: Network) -> str:
     declared = ", ".join(f"${s}" if s in marked else s for s in network.species)
     # Undeclared, a value that bears a reaction's name might be read as its rate.
     namesakes = [r.name for r in network.reactions if r.name in network.initial and r.name not in r.rate.names]
+    draws = dict(network.draws)
     paragraphs = [
         [f"# {line}".rstrip() for line in network.description.splitlines()],
+        [f"origin {origin}"] if origin else [],
         [] if implied else [f"species {declared}"],
         [f"formula {key}" for key in namesakes],
         [str(reaction) for reaction in network.reactions],
-        network.rules,
-        [f"{key} = {formula}" for key, formula in network.values],
+        [*(f"{key} := gamma_noise({sigma})" for key, sigma in network.noises), *network.rules],
+        [f"{key} ~ {draws[key]}" if key in draws else f"{key} = {formula}" for key, formula in network.values],
         [str(event) for event in network.events],
         [f'model notes "{ODE_ONLY_NOTE}{network.ode_only}"'] if network.ode_only else [],
     ]

@@ -1,0 +1,163 @@
+"""What model text has beyond Antimony, and when each part comes into the reading."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from lark import Token
+
+from lotka._errors import ModelError
+from lotka._wording import listing, suggestion
+from lotka.model._counters import ONLY_AN_OUTPUT, check_counter, is_counter
+from lotka.model._data_files import DataFiles, Source
+from lotka.model._draft import Draft
+from lotka.model._draws import FAMILIES, Draw
+from lotka.model._formula import Formula, apply, name, number
+from lotka.model._model import Model, network_of
+from lotka.model._noise import check_noises, name_noises
+from lotka.model._series import data_end
+from lotka.model._stages import MAX_STAGES, expand_stages
+from lotka.model._strata import stage
+from lotka.model._totals import check_written_out_size, define_totals
+from lotka.model.text._expansion import MAX_TERMS, Expansion, needs_expanding
+from lotka.model.text._series_calls import SeriesCalls, read_origin
+from lotka.model.text._syntax import Statement
+from lotka.model.text._syntax_errors import MisuseError
+
+
+class Extensions:
+    """The reader calls `expanded`, then the methods for single statements, then `declare`, `write_out`, `completed`."""
+
+    def __init__(self, draft: Draft, files: DataFiles, origin: str | None) -> None:
+        self.draft, self.files, self.given_origin = draft, files, origin
+        self.series = SeriesCalls(files, origin)
+        self.expansion: Expansion | None = None
+        self.stages: dict[str, tuple[str, ...]] = {}
+        self.timed: dict[str, int] = {}  # the place of each species' reaction with `after`
+        self.warned: set[int] = set()
+        if origin is not None:
+            read_origin(origin)
+
+    def expanded(self, statements: list[Statement]) -> list[Statement]:
+        if not needs_expanding(statements):
+            return statements
+        self.expansion = Expansion(statements, self.draft, self.files)
+        self.draft.strata = replace(self.expansion.strata, stages=self.stages)
+        return self.expansion.statements()
+
+    # Single statements
+
+    def set_origin(self, statement: Token) -> None:
+        written = statement.split(None, 1)[1].strip()
+        try:
+            read_origin(written)
+        except ModelError as error:
+            raise MisuseError(statement, str(error)) from None
+        self.series.origin = self.given_origin or written
+
+    def warns_of_override(self, earlier: int, line: int) -> bool:
+        """Not if a value for one element follows a loop; and only once for a line."""
+        if self.expansion is None:
+            return True
+        is_new, broad = line not in self.warned, self.expansion.broad
+        self.warned.add(line)
+        return is_new and (line in broad or earlier not in broad)
+
+    def distribution(self, written: Formula, key: Token) -> Draw:
+        if written.op != "call" or written.value not in FAMILIES:
+            hint = suggestion(str(written.value), FAMILIES) or f" Choose one of {listing(FAMILIES)}."
+            raise MisuseError(key, f"after '~' stands a distribution alone, as in '{key} ~ poisson(33)'.{hint}")
+        family = str(written.value)
+        if len(written.args) != len(parameters := FAMILIES[family].parameters):
+            raise MisuseError(written.value, f"write {family}({', '.join(parameters)}).")
+        return Draw(family, written.args)
+
+    def rate_of_leaving(self, species: Token, mean: Formula, stages: float) -> Formula:
+        """For the reaction that is about to be added."""
+        if not (stages.is_integer() and 1 <= stages <= MAX_STAGES):
+            raise MisuseError(
+                species, f"the number of stages is a whole number from 1 to {MAX_STAGES:,}, not {stages:g}."
+            )
+        if species in self.timed:
+            raise MisuseError(
+                species,
+                f"'{species}' leaves by 'after' on line {self.draft.reactions[self.timed[species]][1]} already. Give "
+                "the other exit a rate; or, for outcomes that each take their own time, give each a species.",
+            )
+        if stages == 1:
+            return apply("div", name(str(species)), mean)
+        self.timed[str(species)] = len(self.draft.reactions)
+        self.stages[str(species)] = names = tuple(stage(species, k) for k in range(1, int(stages) + 1))
+        return apply("div", apply("mul", number(stages), name(names[-1])), mean)
+
+    # The whole text
+
+    def declare(self, has_noise: bool, concentrations: Mapping[str, str]) -> set[str]:
+        """Once the calls are written out. Returns the names that formulas may use, though nothing declares them."""
+        draft = self.draft
+        for key in concentrations:
+            if "[" in key or key in self.stages or key in draft.draws:
+                raise ModelError(
+                    f"{draft.source}: '{key}' is indexed, drawn or has stages, so it is a number of individuals and "
+                    f"not a concentration. Declare it 'substanceOnly', or take it out of '{concentrations[key]}'."
+                )
+        if has_noise:
+            name_noises(draft)
+        if self.expansion is not None:
+            self._freeze_shaping_values(self.expansion)
+            define_totals(draft)
+            check_written_out_size(draft, MAX_TERMS)
+        return {*draft.noises, *self._counters(), *(names[-1] for names in self.stages.values())}
+
+    def _freeze_shaping_values(self, expansion: Expansion) -> None:
+        """What a subscript, a range or a condition has read must stay as it was."""
+        draft, changing = self.draft, self.draft.changing
+        for key in sorted(expansion.subscripts.read_as_numbers & draft.declared):
+            line = (draft.values.get(key) or draft.definitions.get(key) or (None, min(expansion.broad, default=1)))[1]
+            draft.fail(line, f"'{key}' is a loop variable too, which hides it in the loop's formulas. Rename one.")
+        for key, (_, line) in expansion.shaping.items():
+            set_on = (draft.values.get(key) or draft.definitions[key])[1]
+            if key in changing or set_on != expansion.set_on[key]:
+                draft.fail(
+                    line,
+                    f"'{key}' shapes the model here, as it is read, so it must be a constant that is set outside any "
+                    "loop. To act on a value that changes, use piecewise(...) in the rate.",
+                )
+            if key in draft.values:
+                draft.definitions[key] = draft.values.pop(key)
+
+    def _counters(self) -> set[str]:
+        """They may stand only in `:=` formulas that nothing else reads. Those are results, and no species."""
+        draft = self.draft
+        counters = {key: line for formula, line, _ in draft.formulas() for key in formula.names if is_counter(key)}
+        if not counters:
+            return set()
+        for key, line in counters.items():
+            try:
+                check_counter(key, (reaction for reaction, _ in draft.reactions))
+            except ModelError as error:
+                draft.fail(line, str(error))
+        for formula, line, place in draft.formulas():
+            if not place.startswith("the formula for"):
+                for key in sorted(draft.sources(formula, draft.definitions) & counters.keys()):
+                    draft.fail(line, f"{key} cannot stand in {place}. {ONLY_AN_OUTPUT}")
+        for key, (formula, _) in draft.definitions.items():
+            if key in draft.species and draft.sources(formula, draft.definitions) & counters.keys():
+                del draft.species[key]
+        return set(counters)
+
+    def write_out(self) -> None:
+        """Once the reactions have their sides."""
+        if self.draft.noises:
+            check_noises(self.draft)
+        if self.stages:
+            self.draft.start_missing_species_at_zero()
+            expand_stages(self.draft, set(self.timed.values()))
+
+    def completed(self, model: Model, text: str) -> Model:
+        draft, origin = self.draft, self.series.origin
+        has_draws = draft.draws or any(event.draws for event in model.events)
+        if not (self.expansion or self.files.used or origin or has_draws or draft.noises or network_of(model).counters):
+            return model
+        lasting = (formula for formula, _, place in draft.formulas() if not place.startswith("the value of"))
+        end = data_end(lasting) if self.files.used else None
+        return replace(model, _origin=origin, _data_end=end, _source=Source(text, self.files.used, self.given_origin))

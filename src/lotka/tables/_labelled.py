@@ -1,0 +1,191 @@
+"""Values by label, for the tables of a model: a list, a row, a matrix, or a row for each combination of labels."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from lotka._errors import InputError, warn
+from lotka._wording import listing, suggestion
+from lotka.tables._cells import Cells, read_cells
+from lotka.tables._extent import NUMBER, TEXT, is_total, kinds_in
+from lotka.tables._table import Reading, Table, key, table_in
+
+Labels = tuple[str, ...]
+_MOST_TITLE_ROWS = 100
+_FROM, _TO = ("from", "origin", "source", "participant"), ("to", "destination", "target", "contact")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An index of the model. `find` gives the label that a cell means, or None."""
+
+    name: str
+    labels: Labels
+    find: Callable[[str], str | None]
+
+    def matches(self, texts: Sequence[str]) -> int:
+        return len({self.find(text) for text in texts} - {None})
+
+
+def labels_in(data: bytes, name: str, index: str, column: str | None) -> list[str]:
+    """The distinct texts of a column, in order: of that named, else of that headed like the index, else the first."""
+    table = table_in(data, name, Reading())
+    named = [table.column(column)] if column else table.named(index)
+    place = (named or _without_row_numbers(table, range(len(table.headings))))[0]
+    texts, heading = table.texts(place).tolist(), table.headings[place]
+    if not any(table.headings) and not texts[0] and len(table.headings) == len(texts):  # the corner of a matrix
+        texts = texts[1:]
+    elif "" in texts:
+        table.fail(texts.index(""), f"the label in {table.label(place)} is empty. Fill it in, or remove the row.")
+    if len(table.headings) == 1 and heading and not named:
+        warn(f"{name}: '{heading}' is taken for a heading, not a label. To be sure, head the column '{index}'.")
+    return list(dict.fromkeys(texts))
+
+
+def values_in(data: bytes, name: str, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
+    """The number for each combination of labels that has one. Every label of every axis must stand in the table."""
+    if column is None and len(axes) <= 2 and not data.startswith(b"PAR1"):
+        table = _headed_by_labels(read_cells(data, name, None, None), name, axes)
+        if table is not None:
+            return _from_row(table, axes[0]) if len(axes) == 1 else _from_matrix(table, axes)
+    return _from_list(table_in(data, name, Reading()), axes, column, subject)
+
+
+def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | None:
+    """The table under a row of labels, if it has one. Labels may look like data, so they are looked for by name."""
+    grid, kinds = cells.grid, kinds_in(cells.grid)
+    filled = (kinds != 0).sum(axis=1)
+    rows = np.flatnonzero(filled)
+    full = rows[filled[rows] >= max(2, np.median(filled[rows]) / 2)]
+    if len(full) < 2 or np.searchsorted(rows, full[0]) > _MOST_TITLE_ROWS:
+        return None
+    headings = [str(text) for text in grid.iloc[full[0]]]
+    written = [text for text in headings if text]
+    below = np.array([row for row in full[1:] if not is_total(str(grid.iloc[row, 0]))], dtype=np.intp)
+    firsts = [str(text) for text in grid.iloc[below, 0]]
+    if max(axis.matches(written) for axis in axes) < max(2, len(written) / 2):
+        return None
+    if len(axes) == 1 and len(below) != 1:
+        return None
+    if len(axes) == 2 and len(written) == 3 and max(Counter([*firsts, written[0]]).values()) > 2 - (len(below) > 2):
+        return None  # a list of pairs, without a header
+    used = [place for place, heading in enumerate(headings) if heading or kinds[below, place].any()]
+    headings = [headings[place] for place in used]
+    if not headings[-1]:  # R writes no heading for the names of the rows
+        headings = ["", *headings[:-1]]
+    return Table(name, headings, kinds[below][:, used], below + 1, grid.iloc[below, used], cells.separator, Reading())
+
+
+def _from_row(table: Table, axis: Axis) -> dict[Labels, float]:
+    is_title = not axis.find(table.headings[0]) and (table.kinds[0] != NUMBER or not table.headings[0])
+    columns = _columns_of_values(table, int(is_title))
+    labels = _matched(table, axis, [table.headings[place] for place in columns], "its header", once=True)
+    return _known({(label,): table.numbers(place)[0] for label, place in zip(labels, columns, strict=True)})
+
+
+def _from_matrix(table: Table, axes: Sequence[Axis]) -> dict[Labels, float]:
+    """The rows are the first index, unless the labels show otherwise."""
+    if any(axis.find(table.headings[0]) and axis.matches(table.headings) == len(table.headings) for axis in axes):
+        raise InputError(
+            f"{table.name} has labels in its header but none for its rows, and values are never matched by position. "
+            "Add a first column with the label of each row."
+        )
+    first = _without_row_numbers(table, [0, 1])[0] if not any(a.find(table.headings[1]) for a in axes) else 0
+    columns, names = _columns_of_values(table, first + 1), table.texts(first).tolist()
+    headings = [table.headings[place] for place in columns]
+    as_given, turned = (down.matches(names) + across.matches(headings) for down, across in (axes, axes[::-1]))
+    corner = table.headings[first]
+    is_turned = turned > as_given or (turned == as_given and key(corner) == key(axes[1].name) != key(axes[0].name))
+    down, across = axes[::-1] if is_turned else axes
+    rows = _matched(table, down, names, "its first column", once=True)
+    tops = _matched(table, across, headings, "its header", once=True)
+    entries = np.column_stack([table.numbers(place) for place in columns]).ravel()
+    pairs = (pair[:: -1 if is_turned else 1] for pair in product(rows, tops))
+    return _known(dict(zip(pairs, entries.tolist(), strict=True)))
+
+
+def _columns_of_values(table: Table, first: int) -> list[int]:
+    return [place for place in range(first, len(table.headings)) if not is_total(table.headings[place])]
+
+
+def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
+    chosen = None if column is None else table.column(column)
+    free = _without_row_numbers(table, [place for place in range(len(table.headings)) if place != chosen], len(axes))
+    places: list[int] = []
+    for axis in axes:
+        named = [place for place in table.named(axis.name) if place in free]
+        best = max(named or free, key=lambda place: axis.matches(table.distinct(place)[0]), default=None)
+        if best is None or not axis.matches(table.distinct(best)[0]):
+            raise InputError(
+                f"{table.name} has no column with the labels of '{axis.name}' ({listing(axis.labels, 4)}), and values "
+                f"are never matched by position. Add them{', to the header too' if len(axes) == 2 else ''}."
+            )
+        places.append(best)
+        free.remove(best)
+    _warn_of_order(table, axes, places)
+    columns = [
+        _matched(table, axis, table.texts(place).tolist(), table.label(place), once=False)
+        for axis, place in zip(axes, places, strict=True)
+    ]
+    rows: dict[Labels, int] = {}
+    for row, labels in enumerate(zip(*columns, strict=True)):
+        if rows.setdefault(labels, row) != row:
+            table.fail(row, f"{listing(labels)} stands on line {table.lines[rows[labels]]} too. Keep one row for each.")
+    values = table.numbers(_value_column(table, free, subject) if chosen is None else chosen)
+    return _known({labels: values[row] for labels, row in rows.items()})
+
+
+def _warn_of_order(table: Table, axes: Sequence[Axis], places: list[int]) -> None:
+    headings = [key(table.headings[place]) for place in places]
+    if len(axes) == 2 and axes[0].name == axes[1].name and headings[0] in _TO and headings[1] in _FROM:
+        first, second = map(table.label, places)
+        warn(f"{table.name}: the first index is the column '{first}' and the second '{second}', as they stand.")
+
+
+def _value_column(table: Table, free: list[int], subject: str) -> int:
+    numeric = [place for place in free if table.kinds[place] != TEXT] or free
+    named = [place for place in numeric if table.headings[place] == subject]
+    if len(named or numeric) == 1:
+        return (named or numeric)[0]
+    if not numeric:
+        raise InputError(f"{table.name} has no column of values beside its labels. Add one.")
+    raise InputError(
+        f"{table.name} has several columns of values: {table.labels(numeric)}. Name one, as in "
+        f'table("{table.name}", "{table.label(numeric[0])}").'
+    )
+
+
+def _without_row_numbers(table: Table, places: Sequence[int], needed: int = 0) -> list[int]:
+    """R and pandas write a first column of row numbers, without a heading."""
+    places = list(places)
+    if places[:1] == [0] and len(places) > max(needed, 1) and not table.headings[0] and table.headings[places[1]]:
+        counted = table.texts(0).tolist()
+        numbers = [[str(row + start) for row in range(len(table))] for start in (0, 1)]
+        if counted in numbers and counted != table.headings[1:]:
+            return places[1:]
+    return places
+
+
+def _matched(table: Table, axis: Axis, texts: list[str], where: str, once: bool) -> list[str]:
+    found = [axis.find(text) for text in texts]
+    missing = sorted(set(axis.labels).difference(found), key=axis.labels.index)
+    if extra := [text for text, label in zip(texts, found, strict=True) if label is None]:
+        hint = suggestion(extra[0], missing) or (
+            f" It lacks {listing(f'{label!r}' for label in missing)}." if missing else " Remove it, or add it there."
+        )
+        raise InputError(f"{table.name} has '{extra[0]}' in {where}, which is no label of '{axis.name}'.{hint}")
+    if missing:
+        raise InputError(
+            f"{table.name} lacks {listing(f'{label!r}' for label in missing)} in {where}. Every label of "
+            f"'{axis.name}' needs its values: add them."
+        )
+    if once and (repeated := [label for label, count in Counter(found).items() if count > 1]):
+        raise InputError(f"{table.name} has '{repeated[0]}' twice in {where}. Keep one.")
+    return [label for label in found if label is not None]
+
+
+def _known(values: dict[Labels, float]) -> dict[Labels, float]:
+    return {labels: float(value) for labels, value in values.items() if not np.isnan(value)}
