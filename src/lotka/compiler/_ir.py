@@ -104,6 +104,24 @@ class Value:
         """One integer with a bit for each lane's flag."""
         return Value(self.code, self.code.builder.bitcast(self.raw, ir.IntType(self.width))).to_int()
 
+    def as_flags(self, width: int) -> Value:
+        """The inverse of `as_bitmask`."""
+        bits = self.code.builder.trunc(self.raw, ir.IntType(width))
+        return Value(self.code, self.code.builder.bitcast(bits, lanes_of(FLAG, width)))
+
+    def any(self) -> Value:
+        """Whether the flag is set in some lane."""
+        return self if self.width == 1 else self.as_bitmask().differs(0)
+
+    def in_lane(self, lane: Value) -> Value:
+        """A scalar is the same in every lane."""
+        return self if self.width == 1 else Value(self.code, self.code.builder.extract_element(self.raw, lane.raw))
+
+    def with_lane(self, lane: Value, value: Value) -> Value:
+        if self.width == 1:
+            return value
+        return Value(self.code, self.code.builder.insert_element(self.raw, value.raw, lane.raw))
+
 
 class Cell:
     """A place in memory. LLVM keeps those made by `Code.variable` in registers."""
@@ -197,6 +215,14 @@ class Code:
         function = self.module.globals.get(name) or ir.Function(self.module, ir.FunctionType(kinds[0], kinds), name)
         return Value(self, self.builder.call(function, [value.raw for value in values]))
 
+    def call(self, name: str, body: Callable[..., Value], *arguments: Value) -> Value:
+        """Call a function that returns a real. At the first use of `name`, `body` emits it from its parameters."""
+        if name not in self.module.globals:
+            inner = Code(self.module, name, REAL, *(argument.raw.type for argument in arguments))
+            inner.function.linkage = "internal"
+            inner.give(body(*inner.arguments))
+        return Value(self, self.builder.call(self.module.globals[name], [argument.raw for argument in arguments]))
+
     def variable(self, initial: Operand, kind: Any = REAL) -> Cell:
         kind = initial.raw.type if isinstance(initial, Value) else kind
         address = self._entry.alloca(kind)
@@ -248,6 +274,14 @@ class Code:
             yield k
             self.builder.branch(after)
         self.builder.position_at_end(after)
+
+    def set_bits(self, bits: Value) -> Iterator[Value]:
+        """`for lane in code.set_bits(bits)` emits a loop over the places of the bits that are set."""
+        left = self.variable(bits)
+        with self.loop() as leave_if:
+            leave_if(left.get().equals(0))
+            yield self.lowest_set_bit(left.get())
+            left.set(left.get() & (left.get() - 1))
 
     def each(self, count: int) -> Iterator[Value]:
         """Like `span` from 0, but always a loop."""
