@@ -11,14 +11,15 @@ from lotka.model._model import network_of
 from lotka.simulation._resumable import ResumableRuns
 from lotka.simulation._task import Task
 
-METHODS = ("lanes", "tree", "adaptive leap", "fixed leap")
+METHODS = ("lanes", "tree", "adaptive leap", "fixed leap", "euler")
 each_method = pytest.mark.parametrize("method", METHODS)
 DEATH = "X -> ; mu*X\nX = 100; mu = 1/life; life = 2\n"
 DT = 2**-9
 
 
 def request(method, text):
-    options = {"method": "leap" if "leap" in method else "exact", "dt": DT if method == "fixed leap" else None}
+    name = "leap" if "leap" in method else "euler" if method == "euler" else "exact"
+    options = {"method": name, "dt": DT if method in ("fixed leap", "euler") else None}
     return lotka.parse(text + (PADDING if method == "tree" else "")), options
 
 
@@ -146,6 +147,24 @@ def test_threads_company_and_pickling_change_nothing(method):
 
     assert np.array_equal(counts(3, 1), counts(100, 1))
     assert np.array_equal(counts(3, 1), counts(100, 4))
+
+
+@pytest.mark.parametrize("method", ["fixed leap", "euler"])
+def test_a_pause_a_hair_off_the_grid_changes_no_run(method):
+    """The counts are so large that a step which was longer by a hair would show."""
+    runs = start(method, DEATH, 20, {"X": 1e13})
+    pauses = DT * (7 * np.arange(1, 9) + [1e-5, -1e-5, 0, 9e-5, -9e-5, 1e-12, -1e-12, 2e-5])
+    assert np.array_equal(through(runs, *pauses).counts, through(runs, 56 * DT).counts)
+    assert not np.array_equal(through(runs, 7.01 * DT, 56 * DT).counts, through(runs, 56 * DT).counts)
+
+
+def test_runs_with_their_own_seasons_are_those_of_their_own_models():
+    """Lanes share a term in time only if all its numbers agree."""
+    text, amplitudes = "-> X; 1e4*(1 + a*sin(time))\nX = 0; a = 0\n", [0.5] * 8 + [0.9]
+    runs, (model, options) = through(start("euler", text, 9, {"a": amplitudes}), 1), request("euler", text)
+    for k in (0, 8):
+        own = lotka.simulate(model.with_values(a=amplitudes[k]), times=[1], runs=9, seed=1, **options)
+        assert own["X"][k, 0] == runs.counts[k, 0]
 
 
 def test_the_strain_of_a_fixed_step_is_each_runs_own():

@@ -8,6 +8,7 @@ from lotka._wording import option, state
 from lotka.compiler._fault_messages import describe_event_loop, describe_rate, describe_undecided
 from lotka.compiler._trigger_times import solve_for_time
 from lotka.compiler.kernels._events import MAX_COUNT
+from lotka.model._draws import FAMILIES, Draw
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals
@@ -36,11 +37,16 @@ class Snapshot:
 def invalid_rate(at: Snapshot) -> SimulationError:
     network = at.task.network
     values = {**network.initial, **at.variables, CLOCK: at.time}
+    for _, sigma in network.noises:
+        if not 0 <= (value := float(evaluate(network.expand(sigma), values))) < math.inf:
+            return SimulationError(
+                f"The sigma of gamma_noise({sigma}) is {value:.6g} {at}. It must be finite, and 0 or more."
+            )
     possible = [j for j, needs in enumerate(network.needs) if all(at.state[i] >= n for i, n in needs.items())]
     rates = {j: float(evaluate(network.rates[j], values)) for j in possible}
     for j, rate in rates.items():
         if not 0 <= rate < math.inf:
-            leapt = at.task.method == "leap" and at.time > 0
+            leapt = at.task.method != "exact" and at.time > 0
             hint = " A leap may have overshot into a state that exact runs never reach." if leapt else ""
             return SimulationError(describe_rate(network, j, rate, str(at), at.variables) + hint)
     largest = network.reactions[max(rates, key=rates.__getitem__)]
@@ -51,10 +57,25 @@ def invalid_assignment(at: Snapshot, e: int, place: int, value: float) -> Simula
     network = at.task.network
     event = network.events[e]
     target, formula = event.assignments[place]
+    if draw := dict(event.draws).get(target):
+        return _invalid_draw(at, f"The event '{event.label}' draws {target} ~ {draw}", draw, value)
     advice = "Check the formula for a division by zero or an overflow."
     if target in network.index and math.isfinite(value):
         advice = f"A count is a whole number from 0 to {MAX_COUNT:.3g}: use floor(...) or max(0, ...)."
     return SimulationError(f"The event '{event.label}' sets {target} = {formula} to {value:.15g} {at}. {advice}")
+
+
+def _invalid_draw(at: Snapshot, statement: str, draw: Draw, value: float) -> SimulationError:
+    network, family = at.task.network, FAMILIES[draw.family]
+    if math.isnan(value):
+        values = {**network.initial, **at.variables, CLOCK: at.time}
+        given = ", ".join(f"{float(evaluate(network.expand(arg), values)):.15g}" for arg in draw.args)
+        return SimulationError(f"{statement}, which is {draw.family}({given}) {at}. It needs {family.domain}.")
+    advice = "Check its parameters for an overflow."
+    if math.isfinite(value):
+        advice = f"A count is a whole number from 0 to {MAX_COUNT:.3g}"
+        advice += "." if family.is_whole else ": draw it from a distribution such as poisson or rounded_normal."
+    return SimulationError(f"{statement} and gets {value:.15g} {at}. {advice}")
 
 
 def event_loop(at: Snapshot, e: int) -> SimulationError:

@@ -22,6 +22,7 @@ from lotka.compiler._ir import FLAG, INT, Cell, Value
 from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._memory import STREAM, Lane, Memory
 from lotka.compiler.kernels._method import Spec
+from lotka.compiler.kernels._poisson import poisson
 from lotka.compiler.kernels._recording import record_before
 from lotka.compiler.kernels._tau_leaping import Leap
 from lotka.compiler.kernels._xoshiro import logarithm, uniform
@@ -66,6 +67,8 @@ class AdaptiveLeap(Leap):
         # "rate" holds the rates that leap, and "single" bounds those that fire one at a time.
         for key in ("single", "critical"):
             memory.layout.reserve(key, self.reactions.count)
+        for key in ("inflow", "outflow", "variance"):
+            memory.layout.reserve(key, self.size)
         memory.layout.add(["exact steps left"])
 
     def prepare(self, lane: Lane, limit: Value) -> Value:
@@ -119,7 +122,7 @@ class AdaptiveLeap(Leap):
             lane["critical", j].set(critical.get().to_real())
             lane["rate", j].set(code.select(critical.get(), 0.0, rate))
             total.add(lane["rate", j].get())
-        self.sum_flows(lane)
+        self._sum_flows(lane)
         natural = self._natural_length(lane)
         # A leap cut short by an output time is taken anyway: it is the next ones that gain.
         worthwhile = code.variable(natural * total.get() >= _LEAST_FIRINGS)
@@ -132,6 +135,18 @@ class AdaptiveLeap(Leap):
         if self.windows is not None:
             self.windows.close(lane)
         return code.select(worthwhile.get(), length.get(), 0.0)
+
+    def _sum_flows(self, lane: Lane) -> None:
+        """From the "rate" rows: each variable's mean gain and loss, and its variance, per unit time."""
+        code = self.code
+        self.clear(lane, "inflow", "outflow", "variance")
+        for j in code.each(self.reactions.count):
+            rate = lane["rate", j].get()
+            for i, change in self.reactions.changes[j]:
+                flow = change.to_real() * rate
+                lane["inflow", i].add(code.greater(flow, 0.0))
+                lane["outflow", i].add(code.greater(-flow, 0.0))
+                lane["variance", i].add(change.to_real() * flow)
 
     def _natural_length(self, lane: Lane) -> Value:
         code, length = self.code, self.code.variable(math.inf)
@@ -229,7 +244,11 @@ class AdaptiveLeap(Leap):
                     with code.when(lane["critical", j].get().equals(0)):
                         lane["rate", j].set(at_least_zero(2.0 * self.reactions.rate(lane, j) - lane["rate", j].get()))
             lane[CLOCK].set(code.select(stage.equals(0), now + half, end))
-            self.leap(lane, lambda j: lane["rate", j].get() * half)
+            self.leap(lane, lambda j: self._draw(lane, lane["rate", j].get() * half))
+
+    def _draw(self, lane: Lane, mean: Value) -> Value:
+        self.require_exact(lane, mean)
+        return poisson([lane[key] for key in STREAM], mean)
 
     def _fire_single(self, lane: Lane, target: Value) -> Value:
         """Choose among the bounds, and accept by the true rate. Returns whether a reaction fired."""

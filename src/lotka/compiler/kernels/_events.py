@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._instants import SLIVER, InstantEvaluator
-from lotka.compiler._interval_arithmetic import Interval
+from lotka.compiler._interval_arithmetic import Interval, at_least_zero
 from lotka.compiler._ir import INT, REAL, Value
 from lotka.compiler._lowering import Program
 from lotka.compiler._pieces import FIELDS
-from lotka.compiler.kernels._memory import Lane, Layout, Outcome, Status
+from lotka.compiler.kernels._memory import STREAM, Lane, Layout, Outcome, Status
 from lotka.compiler.kernels._schedule import instant_radius
+from lotka.model._draws import Draw
 from lotka.model._formula import CLOCK
 from lotka.model._network import ROUNDING
 
@@ -142,9 +143,17 @@ class Events:
         return first
 
     def _compute_values(self, lane: Lane, e: int, read: _Reading) -> None:
-        evaluator = read.values()
-        for k, (_, formula) in enumerate(self.program.events[e].assignments):
-            lane[f"values{e}", k].set(evaluator.real(formula))
+        evaluator, event = read.values(), self.program.events[e]
+        drawn = dict(event.draws)
+        for k, (target, formula) in enumerate(event.assignments):
+            value = self._draw(lane, target, drawn[target], evaluator) if target in drawn else evaluator.real(formula)
+            lane[f"values{e}", k].set(value)
+
+    def _draw(self, lane: Lane, target: str, source: Draw, evaluator: Evaluator) -> Value:
+        from lotka.compiler.kernels._variates import draw  # few models need it, and start-up time matters
+
+        value = draw(source.family, [lane[key] for key in STREAM], [evaluator.real(arg) for arg in source.args])
+        return at_least_zero(value) if source.family == "rounded_normal" and target in self.counted else value
 
     def _fire(self, lane: Lane, e: int, read: _Reading) -> None:
         event = self.program.events[e]

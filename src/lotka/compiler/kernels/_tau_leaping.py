@@ -1,4 +1,4 @@
-"""What both kinds of leaping share: Poisson firings that never overdraw a species, and flows."""
+"""What the methods that go in steps share: firing many reactions at once in a lane, and never overdrawing a species."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from lotka.compiler._ir import FLAG, Value
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.compiler.kernels._memory import STREAM, Lane, Memory, Status
 from lotka.compiler.kernels._method import Method, Spec
-from lotka.compiler.kernels._poisson import poisson
 from lotka.compiler.kernels._reactions import Lists, Reactions
 from lotka.compiler.kernels._thinning import Windows
 from lotka.compiler.kernels._xoshiro import uniform
@@ -31,7 +30,7 @@ class Leap(Method):
         self.read_table = layout.table(self.is_read)
         for key in ("rate", "firings"):
             layout.reserve(key, self.reactions.count)
-        for key in ("inflow", "outflow", "variance", "demand", "balance"):
+        for key in ("demand", "balance"):
             layout.reserve(key, self.size)
 
     def matters(self, i: Value) -> Value:
@@ -43,26 +42,13 @@ class Leap(Method):
             for key in keys:
                 lane[key, i].set(0)
 
-    def sum_flows(self, lane: Lane) -> None:
-        """From the "rate" rows: each variable's mean gain and loss, and its variance, per unit time."""
+    def leap(self, lane: Lane, firings_of: Callable[[Value], Value]) -> None:
+        """Fire each reaction that many times, all from the same state."""
         code = self.code
-        self.clear(lane, "inflow", "outflow", "variance")
-        for j in code.each(self.reactions.count):
-            rate = lane["rate", j].get()
-            for i, change in self.reactions.changes[j]:
-                flow = change.to_real() * rate
-                lane["inflow", i].add(code.greater(flow, 0.0))
-                lane["outflow", i].add(code.greater(-flow, 0.0))
-                lane["variance", i].add(change.to_real() * flow)
-
-    def leap(self, lane: Lane, mean_of: Callable[[Value], Value]) -> None:
-        """Fire each reaction a Poisson number of times, all from the same state."""
-        code, stream = self.code, [lane[key] for key in STREAM]
         self.clear(lane, "demand", "balance")
         for j in code.each(self.reactions.count):
-            mean = mean_of(j)
-            self._require_exact(lane, mean)
-            firings = code.variable(poisson(stream, mean))
+            firings = code.variable(firings_of(j))
+            self.require_exact(lane, firings.get())
             # 2 X -> X must leave one behind, which the balance alone would not notice.
             for i, needed, lost in self.consumed[j]:
                 with code.when(needed > lost):
@@ -73,7 +59,7 @@ class Leap(Method):
                 lane["demand", i].add(code.greater(-change.to_real(), 0.0) * firings.get())
         overdrawn = code.variable(False, FLAG)
         for i in code.each(self.size):
-            self._require_exact(lane, lane["demand", i].get())
+            self.require_exact(lane, lane["demand", i].get())
             overdrawn.set(overdrawn.get() | (lane["v0", i].get() + lane["balance", i].get() < 0))
         with code.either(overdrawn.get()) as (trim, take_all):
             with trim:
@@ -82,9 +68,9 @@ class Leap(Method):
                 for j in code.each(self.reactions.count):
                     self._fire(lane, j, lane["firings", j].get())
         for i in code.each(self.program.species):
-            self._require_exact(lane, lane["v0", i].get())
+            self.require_exact(lane, lane["v0", i].get())
 
-    def _require_exact(self, lane: Lane, count: Value) -> None:
+    def require_exact(self, lane: Lane, count: Value) -> None:
         with self.code.when(count > MAX_COUNT, likely=False):
             lane.fail(Status.OVERFLOW)
 
