@@ -22,6 +22,7 @@ MAX_STOICHIOMETRY = 10**9
 _MAX_EXPANDED_POWER = 4
 _MAX_PLAIN_DEGREE = 8
 _LEAST_TRACKED_SUM = 8
+LEAST_WEIGHTED_SUM = 4
 
 Counts = tuple[tuple[int, int], ...]
 
@@ -64,6 +65,11 @@ class Program:
     def variables(self) -> tuple[str, ...]:
         return tuple(f"v{i}" for i in range(self.species + self.settings + len(self.sums)))
 
+    def is_steady(self, formula: Formula) -> bool:
+        """Whether only an event can change it: it reads nothing but constants and settings."""
+        settings = range(self.species, self.species + self.settings)
+        return all(key[0] == "c" or (key[0] == "v" and int(key[1:]) in settings) for key in formula.names)
+
     @cached_property
     def conditions(self) -> tuple[Formula, ...]:
         return (*(event.trigger for event in self.events), *filter(None, [self.stop]))
@@ -89,18 +95,19 @@ class Lowered:
     coefficients: tuple[int, ...]  # the constants that multiply a plain rate
 
 
-def lower(network: Network, stop: Formula | None) -> Lowered:
-    return _lower_structure(network.structure, stop)
+def lower(network: Network, stop: Formula | None, nested_sums: bool = True) -> Lowered:
+    """Without `nested_sums`, `S + (I1 + I2) + R` is neither tracked nor seen to be conserved."""
+    return _lower_structure(network.structure, stop, nested_sums)
 
 
 @lru_cache(maxsize=64)
-def _lower_structure(network: Network, stop: Formula | None) -> Lowered:
-    return _Lowering(network).run(stop)
+def _lower_structure(network: Network, stop: Formula | None, nested_sums: bool) -> Lowered:
+    return _Lowering(network, nested_sums).run(stop)
 
 
 class _Lowering:
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, nested_sums: bool) -> None:
+        self.network, self.nested_sums = network, nested_sums
         self.variables = {key: name(f"v{i}") for i, key in enumerate(network.variables)}
         self.noises = {key: name(f"n{k}") for k, (key, _) in enumerate(network.noises)}
         self.assigned = {target for event in network.events for target, _ in event.assignments}
@@ -148,8 +155,10 @@ class _Lowering:
         return self.known_constant[formula]
 
     def is_sum_of_species(self, formula: Formula) -> bool:
-        distinct = formula.op == "add" and len(formula.names) == len(formula.args)
-        return distinct and all(arg.value in self.network.index for arg in formula.args)
+        if formula.op != "add":
+            return False
+        terms = _summands(formula) if self.nested_sums else formula.args
+        return len(formula.names) == len(terms) and all(t.op == "name" and t.value in self.network.index for t in terms)
 
     def changes_of_sum(self, total: Formula) -> dict[int, float]:
         """The reactions that change a sum of species, and by how much."""
@@ -195,7 +204,7 @@ class _Lowering:
                 return self.course(node.value, in_rate)
             if node.op == "name":
                 return self.variables.get(node.value) or self.noises.get(node.value, node)
-            if len(node.args) >= _LEAST_TRACKED_SUM and self.is_sum_of_species(node):
+            if len(node.names) >= _LEAST_TRACKED_SUM and self.is_sum_of_species(node):
                 return name(f"v{self.sums.setdefault(node, len(self.variables) + len(self.sums))}")
             repeated = _as_repeated_factor(node)
             return chain("mul", [self.formula(node.args[0], in_rate)] * len(repeated)) if repeated else None
@@ -206,12 +215,13 @@ class _Lowering:
         network = self.network
         above, below = factors(network.rates[j])
         above = [part for factor in above for part in _as_repeated_factor(factor) or [factor]]
-        # Only a rate's outermost product is regrouped. Further in, as in floor(X/3) or 1 - X/K,
-        # a change in the last bit could change the result's size or sign.
+        # Only a rate's outermost product and its weighted sums are regrouped. Elsewhere, as in floor(X/3) or
+        # 1 - X/K, a change in the last bit could change the result's size or sign.
         coefficient = quotient(*([f for f in side if self.is_constant(f)] for side in (above, below)))
         above, below = ([f for f in side if not self.is_constant(f)] for side in (above, below))
         leading = [] if above and coefficient.op == "number" and coefficient.value == 1 else [coefficient]
-        top, bottom = ([self.formula(f, in_rate=True) for f in side] for side in (leading + above, below))
+        weighted = leading + [self.with_weights(f) for f in above]
+        top, bottom = ([self.formula(f, in_rate=True) for f in side] for side in (weighted, below))
         if any(map(self.is_term, top + bottom)):
             # One term for all that no reaction changes, so that its bounds are computed only once.
             term = quotient(*([f for f in side if not self.reads_species(f)] for side in (top, bottom)))
@@ -227,6 +237,31 @@ class _Lowering:
             changes=self.counts(j, network.changes[j]),
             plain_factors=tuple(network.index[f.value] for f in above) if plain else None,
         )
+
+    def with_weights(self, factor: Formula) -> Formula:
+        """Write each term of a long sum as a weight times the rest: `C*I/N` as `(C/N)*I`, or as `C*(I/N)`.
+
+        The weight is then computed once, and the rest is shared by all the sums that it comes into.
+        """
+        subtracts = any(arg.op == "neg" or (arg.op == "number" and arg.value < 0) for arg in factor.args)
+        if factor.op not in ("add", "mul", "div") or subtracts or self.is_constant(factor):
+            return factor
+        parts = [self.with_weights(arg) for arg in factor.args]
+        if factor.op == "add" and len(parts) >= LEAST_WEIGHTED_SUM:
+            parts = [self.weight_times_rest(part) for part in parts]
+        return factor if tuple(parts) == factor.args else apply(factor.op, *parts)
+
+    def weight_times_rest(self, term: Formula) -> Formula:
+        if term.op not in ("mul", "div") or any(key == CLOCK or key in self.ruled for key in term.names):
+            return term
+        sides = factors(term)
+        weight, rest = (
+            [[f for f in side if self.is_steady(f) == wanted] for side in sides] for wanted in (True, False)
+        )
+        return apply("mul", quotient(*weight), quotient(*rest)) if any(weight) and any(rest) else term
+
+    def is_steady(self, formula: Formula) -> bool:
+        return self.is_constant(formula) or not any(k in self.network.index or k in self.noises for k in formula.names)
 
     def reads_species(self, lowered: Formula) -> bool:
         return any(key[0] in "vn" and key not in self.settings for key in lowered.names)
@@ -279,3 +314,7 @@ def _as_repeated_factor(formula: Formula) -> list[Formula]:
     if formula.op == "pow" and formula.args[1].value in range(1, _MAX_EXPANDED_POWER + 1):
         return [formula.args[0]] * int(formula.args[1].value)
     return []
+
+
+def _summands(formula: Formula) -> list[Formula]:
+    return [term for arg in formula.args for term in _summands(arg)] if formula.op == "add" else [formula]

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from lotka._errors import SimulationError
+from lotka.compiler._countable import require_countable
+from lotka.compiler._lowering import lower
 from lotka.model._model import Model, network_of
+from lotka.simulation._exact_kernel import relative_cost
 from lotka.simulation._faults import BudgetError
 from lotka.simulation._runs import Runs
 from lotka.simulation._simulate import simulate
@@ -28,7 +31,7 @@ def affordable_runs(
     reactions = max(len(model.reactions), 1)
     most = min(most, _round_down(max(_MOST_VALUES / (POINTS * max(len(network_of(model).variables), 1)), _LEAST_RUNS)))
     for method, price, room in (
-        ("exact", min(max(reactions / 6, 1), 50), 1),
+        ("exact", _price_of_an_event(model), 1),
         ("leap", _LEAP_COST * reactions, _OVERDRAFT),
     ):
         steps = events / price
@@ -43,6 +46,12 @@ def affordable_runs(
     raise SimulationError(
         f"Runs of {model.name} to time {until:g} take too many steps, even with leaps. Choose a shorter span."
     )
+
+
+def _price_of_an_event(model: Model) -> float:
+    network = network_of(model)
+    require_countable(network)
+    return relative_cost(lower(network, None).program)
 
 
 def _within(model: Model, runs: int, steps: int, options: dict[str, Any]) -> Runs:

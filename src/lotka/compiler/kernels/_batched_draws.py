@@ -25,6 +25,14 @@ class Draws:
         row = step & (BATCH - 1)
         return self.memory.across("logarithms", row).get(), self.memory.across("uniforms", row).get()
 
+    def begin(self) -> Value:
+        """The number of the next step, with its draws made. While no lane has a run, steps are skipped."""
+        job = self.memory.job
+        step = job("step").get()
+        with self.code.when((step & (BATCH - 1)).equals(0)):
+            self.refill()
+        return self.code.select(job("live").get().equals(0), step | (BATCH - 1), step)
+
     def refill(self) -> None:
         code, memory = self.code, self.memory
         group = min(memory.width, _STREAMS_AT_ONCE)

@@ -14,7 +14,7 @@ from itertools import accumulate
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval
-from lotka.compiler._ir import FLAG, REAL, Cell, Value, lanes_of
+from lotka.compiler._ir import REAL, Cell, Value, lanes_of
 from lotka.compiler._lowering import Channel
 from lotka.compiler.kernels._batched_draws import BATCH, Draws
 from lotka.compiler.kernels._memory import Lane, Memory, Status
@@ -45,10 +45,8 @@ class Direct(Method):
 
     def advance(self) -> Value:
         code, memory = self.code, self.memory
-        with code.when((memory.job("step").get() & (BATCH - 1)).equals(0)):
-            self.draws.refill()
+        step, live = code.variable(self.draws.begin()), memory.job("live").get()
         self.registers = {key: code.variable(memory.across(key).get()) for key in self.moving}
-        step, live = code.variable(memory.job("step").get()), memory.job("live").get()
         with code.loop() as leave_if:
             notes = {f"before {key}": self._read(key) for key in self.copied}
             reasons = self._step(*self.draws.at(step.get()), notes)
@@ -89,7 +87,7 @@ class Direct(Method):
         if (invalid := self._invalid(rates, running_sums[-1])) is not None:
             notes["invalid"] = self.code.select(invalid, 1.0, 0.0)
             reasons.append(invalid)
-        return [*reasons, ~(time <= self._read("deadline")), *self._conditions_changed()]
+        return [*reasons, ~(time <= self._read("deadline")), *self.conditions_changed(self._read)]
 
     def _everywhere(self, number: float) -> Value:
         return self.code.converted(number, lanes_of(REAL, self.spec.width))
@@ -146,21 +144,6 @@ class Direct(Method):
             word = sum(_TOP_BITS[change] << (62 - 2 * j) for j, change in enumerate(column))
             doubled = ((self.code.converted(word, shift.raw.type) << shift) & (0b11 << 62)).reinterpreted(REAL)
             self.registers[key].set(self.code.intrinsic("fmuladd", doubled, 0.5, self._read(key)))
-
-    def _conditions_changed(self) -> list[Value]:
-        """Flags for the lanes in which the reaction changed a trigger or met the stop condition."""
-        program, reacting = self.program, self.reacting.values()
-        # A moment that reactions move must be recomputed after each of them.
-        moving = program.reactions_move_switches or any(not at.names.isdisjoint(reacting) for at in program.moments)
-        if self.spec.trace or moving:
-            return [self.code.converted(True, lanes_of(FLAG, self.spec.width))]
-        evaluator = Evaluator(self.code, self._read)
-        flags = [
-            evaluator.truth(event.trigger) ^ self._read(f"was{e}").differs(0)
-            for e, event in enumerate(program.events)
-            if not event.trigger.names.isdisjoint(reacting)
-        ]
-        return flags + ([] if program.stop is None else [evaluator.truth(program.stop)])
 
     # Rates that vary with time
 

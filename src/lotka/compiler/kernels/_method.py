@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from lotka.compiler._ir import Value
+from lotka.compiler._formulas import Evaluator
+from lotka.compiler._ir import FLAG, Value, lanes_of
 from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._memory import Lane, Memory, Outcome
 from lotka.compiler.kernels._schedule import conditions_rest
@@ -21,6 +23,8 @@ class Spec:
     trace: bool = False  # record every event
     careful: bool = False  # a constant is negative or huge, so even plain rates need checking
     resumable: bool = False  # each run begins from its own record, and ends by writing it back
+    sweeps: bool = False  # the tree computes all rates after each event, not only those that it affects
+    renewing: frozenset[int] = frozenset()  # reactions after which the tree begins a new window of thinning
 
 
 class Method(ABC):
@@ -47,6 +51,22 @@ class Method(ABC):
     @abstractmethod
     def complete(self, lane: Lane) -> None:
         """Finish the lane's step: record the outputs it passed, and go no further than the horizon."""
+
+    def conditions_changed(self, read: Callable[[str], Value]) -> list[Value]:
+        """Flags for the lanes in which a reaction has changed a trigger or met the stop condition."""
+        program = self.program
+        reacting = {f"v{i}" for channel in program.channels for i, _ in channel.changes}
+        # A moment that reactions move must be recomputed after each of them.
+        moving = program.reactions_move_switches or any(not at.names.isdisjoint(reacting) for at in program.moments)
+        if self.spec.trace or moving:
+            return [self.code.converted(True, lanes_of(FLAG, self.spec.width))]
+        evaluator = Evaluator(self.code, read)
+        flags = [
+            evaluator.truth(event.trigger) ^ read(f"was{e}").differs(0)
+            for e, event in enumerate(program.events)
+            if not event.trigger.names.isdisjoint(reacting)
+        ]
+        return flags + ([] if program.stop is None else [evaluator.truth(program.stop)])
 
     def idle_until(self, lane: Lane, time: Value, silent: Value) -> None:
         """Let time pass without a reaction. `silent` says that none can ever fire in this state."""

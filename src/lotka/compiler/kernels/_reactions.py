@@ -1,24 +1,17 @@
-"""Emit access to reactions by number, driven by tables.
-
-Rates that differ only in their names, like the infection rates of 200 patches, have one *shape* and
-share one piece of code, which finds its operands through a table. The code is therefore as small for
-a thousand reactions as for a few.
-"""
+"""Emit access to reactions by number, driven by tables."""
 
 import math
-import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
 from itertools import accumulate, chain
-from typing import NamedTuple
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval
-from lotka.compiler._ir import FLAG, Value
-from lotka.compiler._lowering import Channel, Program
+from lotka.compiler._ir import Value
+from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._memory import Lane, Memory, Status
+from lotka.compiler.kernels._shapes import Shape, shape_of
 from lotka.compiler.kernels._thinning import Survey
-from lotka.model._formula import CLOCK, Formula, name
+from lotka.model._formula import CLOCK
 
 
 class Lists:
@@ -35,34 +28,18 @@ class Lists:
             yield [entries[k * self.fields + field].get() for field in range(self.fields)]
 
 
-class _Shape(NamedTuple):
-    """Its names keep their kind and give their place among the operands: `c0*v1*v2`."""
-
-    rate: Formula
-    windowed: Formula
-    needs: tuple[tuple[str, int], ...]
-
-
-def _shape_of(channel: Channel) -> tuple[_Shape, list[str]]:
-    leaves = (node.value for node in chain(channel.rate.walk(), channel.windowed.walk()) if node.op == "name")
-    operands = [key for key in dict.fromkeys([*leaves, *(f"v{i}" for i, _ in channel.needs)]) if key != CLOCK]
-    slots = {key: name(f"{key[0]}{place}") for place, key in enumerate(operands)}
-    needs = tuple((slots[f"v{i}"].value, count) for i, count in channel.needs)
-    return _Shape(channel.rate.substitute(slots), channel.windowed.substitute(slots), needs), operands
-
-
 class Reactions:
     def __init__(self, program: Program, memory: Memory) -> None:
         self.memory, self.code, self.count = memory, memory.code, len(program.channels)
-        self.shapes: dict[_Shape, int] = {}
+        self.shapes: dict[Shape, int] = {}
         descriptions = []
-        for shape, operands in map(_shape_of, program.channels):
+        for shape, operands in (shape_of(c.rate, c.windowed, c.needs) for c in program.channels):
             rows = [memory.layout.row[key] for key in operands]
             descriptions.append(memory.layout.table([self.shapes.setdefault(shape, len(self.shapes)), *rows]))
         self.descriptions = memory.layout.table(descriptions)
         self.changes = Lists(memory, (channel.changes for channel in program.channels), fields=2)
 
-    def _by_shape(self, lane: Lane, j: Value) -> Iterator[tuple[_Shape, Evaluator, Callable[[str], Value]]]:
+    def _by_shape(self, lane: Lane, j: Value) -> Iterator[tuple[Shape, Evaluator, Callable[[str], Value]]]:
         """Emit the body for each shape. Yields it, its evaluator, and the row of each of its names."""
         description = self.memory.array("tables").shifted(self.memory.table(self.descriptions)[j].get())
 
@@ -77,15 +54,11 @@ class Reactions:
                 row,
             )
 
-    def _present(self, shape: _Shape, evaluator: Evaluator) -> Value:
-        flags = (evaluator.real(name(key)) >= count for key, count in shape.needs)
-        return reduce(operator.and_, flags, self.code.converted(True, FLAG))
-
     def rate(self, lane: Lane, j: Value) -> Value:
         """The rate of reaction `j` in the lane's state. An invalid one ends the kernel."""
         result = self.code.variable(0.0)
         for shape, evaluator, _ in self._by_shape(lane, j):
-            result.set(self.code.select(self._present(shape, evaluator), evaluator.real(shape.rate), 0.0))
+            result.set(self.code.select(shape.is_possible(evaluator), evaluator.real(shape.rate), 0.0))
         rate = result.get()
         with self.code.when(~((rate >= 0) & (rate < math.inf)), likely=False):
             lane.fail(Status.INVALID_RATE)
@@ -96,7 +69,7 @@ class Reactions:
         low, high = self.code.variable(0.0), self.code.variable(0.0)
         for shape, evaluator, row in self._by_shape(lane, j):
             bounds = Bounds(evaluator, lambda key: key[0] in ranging, lambda key, row=row: lane.bounds(row(key)))  # type: ignore[misc]
-            present = self._present(shape, evaluator)
+            present = shape.is_possible(evaluator)
             for cell, end in zip((low, high), bounds.real(shape.windowed), strict=True):
                 cell.set(self.code.select(present, end, 0.0))
         return Interval(low.get(), high.get())

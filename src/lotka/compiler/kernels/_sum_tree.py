@@ -1,124 +1,157 @@
-"""Emit the direct method for large models: update only the affected rates, and select in a tree.
+"""Emit the direct method for large models, which selects each reaction in a tree of sums.
 
-The rates are the leaves of a binary tree of sums, so an event costs a few rates and a few walks
-of logarithmic length. A parent is always recomputed from its children, so rounding never builds up.
+All lanes draw their times and descend their trees together. Each then fires its own reaction from a table. A lane
+that has passed an output time takes its reaction back while it records, so recording draws no random numbers.
 """
 
 import math
+import operator
+from functools import reduce
 
-from lotka.compiler._interval_arithmetic import at_least_zero
-from lotka.compiler._ir import INT, Value
-from lotka.compiler._lowering import Program
-from lotka.compiler.kernels._memory import STREAM, Lane, Memory, Status
+from lotka.compiler._ir import FLAG, INT, Cell, Value
+from lotka.compiler.kernels._batched_draws import BATCH, Draws
+from lotka.compiler.kernels._firing import Firing
+from lotka.compiler.kernels._memory import Lane, Memory, Status
 from lotka.compiler.kernels._method import Method, Spec
+from lotka.compiler.kernels._rate_tree import RateTree, affected_reactions
 from lotka.compiler.kernels._reactions import Lists, Reactions
 from lotka.compiler.kernels._recording import record_before, record_trace
 from lotka.compiler.kernels._thinning import Windows
-from lotka.compiler.kernels._xoshiro import logarithm, uniform
 from lotka.model._formula import CLOCK
 
 
-def affected_reactions(program: Program) -> list[list[int] | None]:
-    """For each reaction, those whose rates it can change; None where rebuilding the tree is cheaper."""
-    readers: dict[str, list[int]] = {}
-    for j, channel in enumerate(program.channels):
-        for key in channel.rate.names | {f"v{i}" for i, _ in channel.needs}:
-            readers.setdefault(key, []).append(j)
-    most = max(8, len(program.channels) // 4)
-    affected: list[list[int] | None] = []
-    for channel in program.channels:
-        lists = [readers.get(f"v{i}", []) for i, _ in channel.changes]
-        affected.append(None if any(len(each) > most for each in lists) else sorted(set().union(*lists)))
-    return affected
-
-
 class Tree(Method):
+    batch = BATCH
+
     def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
-        self.reactions = Reactions(self.program, memory)
-        self.windows = Windows(self.program, memory, self.reactions.survey) if self.program.terms else None
-        affected = affected_reactions(self.program)
-        self.affected = Lists(memory, ([(j,) for j in each or []] for each in affected), fields=1)
-        self.affects_many = memory.layout.table(each is None for each in affected)
-        # Node 1 is the root, the children of node n are 2n and 2n + 1, and the leaves come last.
-        self.depth = max(self.reactions.count - 1, 1).bit_length()
-        self.leaves = 1 << self.depth
-        memory.layout.reserve("tree", 2 * self.leaves)
+        layout, channels, affected = memory.layout, self.program.channels, affected_reactions(self.program)
+        layout.add(["total", "candidate", "depth in leaf", "doubt", "stale"])
+        self.draws, self.firing, self.tree = (
+            Draws(memory),
+            Firing(self.program, memory),
+            RateTree(spec, memory, affected),
+        )
+        self.affects_many = layout.table(each is None for each in affected) if None in affected else None
+        self.windows = None
+        if self.program.terms:
+            self.reactions = Reactions(self.tree.couplings.program, memory)
+            self.windows = Windows(self.program, memory, self.reactions.survey)
+            self.affected = Lists(memory, ([(j,) for j in each or []] for each in affected), fields=1)
+            self.varies = layout.table(CLOCK in channel.rate.names for channel in channels)
+            self.renewing = layout.table(j in spec.renewing for j in range(len(channels)))
 
-    def prepare(self, lane: Lane, limit: Value) -> Value:
-        """Rates are renewed only now, so that a state in which the run stopped is never evaluated."""
-        code, last = self.code, lane["last"].get()
-        rebuild = code.variable(self.windows.is_spent(lane) if self.windows else lane["changed"].get().differs(0))
-        with code.when(~rebuild.get() & (last >= 0)):
-            for (j,) in self.affected[last]:
-                self._update(lane, j)
-            rebuild.set(self.memory.table(self.affects_many)[last].get().differs(0) | ~self._is_finite(lane))
-        with code.when(rebuild.get(), likely=False):
+    def _read(self, key: str) -> Value:
+        return self.memory.across(key).get()
+
+    def advance(self) -> Value:
+        """A lane whose rates may be invalid waits. Only if its run goes on is that an error, at the next call."""
+        code, memory = self.code, self.memory
+        step, live = code.variable(self.draws.begin()), memory.job("live").get()
+        stale = code.variable(self._read("stale").differs(0).any())
+        waiting, fresh = code.variable(0, INT), code.variable(True, FLAG)
+        memory.across("stale").set(0)
+        with code.loop() as leave_if:
+            with code.when(stale.get()):
+                memory.across("doubt").set(code.select(self.tree.sweep(), 1.0, 0.0))
+            total = memory.across("tree", 1).get()
+            unbounded, doubtful = (each.as_bitmask() & live for each in (~(total < math.inf), self._read("doubt") > 0))
+            with code.either(fresh.get()) as (before_steps, after_step):
+                with before_steps:
+                    self._refuse(unbounded if self.windows else unbounded | doubtful)
+                with after_step:
+                    waiting.set(waiting.get() | unbounded | doubtful)
+                    leave_if(waiting.get().differs(0) | (step.get() & (BATCH - 1)).equals(0))
+            fresh.set(False)
+            stands, reasons = self._choose(total, *self.draws.at(step.get()))
+            stale.set(self.spec.sweeps)
+            for index in code.set_bits(stands.as_bitmask() & live):
+                self._try(Lane(memory, index), stale)
             if self.windows is not None:
-                self.windows.renew(lane, limit)
-            self._rebuild(lane)
-        return code.lesser(self.windows.end(lane), limit) if self.windows else limit
+                reasons.append((self._read("idle_steps") >= self._read("patience")) | bool(self.spec.renewing))
+            waiting.set(reduce(operator.or_, [*reasons, *self.conditions_changed(self._read)]).as_bitmask() & live)
+            step.add(1)
+        memory.job("step").set(step.get())
+        return waiting.get()
 
-    def _is_finite(self, lane: Lane) -> Value:
-        return lane["tree", 1].get() < math.inf
+    def _refuse(self, invalid: Value) -> None:
+        with self.code.when(invalid.differs(0), likely=False):
+            Lane(self.memory, self.code.lowest_set_bit(invalid)).fail(Status.INVALID_RATE)
 
-    def _leaf(self, lane: Lane, j: Value) -> Value:
-        if self.windows is None:
-            return self.reactions.rate(lane, j)
-        return at_least_zero(self.reactions.checked_bounds(lane, j).high)
+    def _choose(self, total: Value, log_uniform: Value, uniform: Value) -> tuple[Value, list[Value]]:
+        """A candidate in every lane. Returns whether it lies within the horizon, and reasons to wait."""
+        code, memory, now = self.code, self.memory, self._read(CLOCK)
+        time = now - log_uniform / total
+        stands = (total > 0) & (time <= self._read("horizon"))
+        chosen, depth_in_leaf = self.tree.descend(uniform * total)
+        memory.across(CLOCK).set(code.select(stands, time, now))
+        for key, value in (("total", total), ("candidate", time), ("last", chosen), ("depth in leaf", depth_in_leaf)):
+            memory.across(key).set(value)
+        return stands, [~(stands & (time < self._read("deadline")))]
 
-    def _update(self, lane: Lane, j: Value) -> None:
-        node, total = j + self.leaves, self._leaf(lane, j)
-        lane["tree", node].set(total)
-        for _ in range(self.depth):
-            node, total = node >> 1, total + lane["tree", node ^ 1].get()
-            lane["tree", node].set(total)
-
-    def _rebuild(self, lane: Lane) -> None:
-        for j in self.code.each(self.reactions.count):
-            lane["tree", j + self.leaves].set(self._leaf(lane, j))
-        for k in self.code.each(self.leaves - 1):
-            node = (self.leaves - 1) - k
-            lane["tree", node].set(lane["tree", node * 2].get() + lane["tree", node * 2 + 1].get())
-        with self.code.when(~self._is_finite(lane), likely=False):
-            lane.fail(Status.INVALID_RATE)
-
-    def _descend(self, lane: Lane, target: Value) -> tuple[Value, Value]:
-        """The leaf that holds `target`, and how far into that leaf it lies."""
-        node = self.code.converted(1, INT)
-        for _ in range(self.depth):
-            left = lane["tree", node * 2].get()
-            right = target >= left
-            node, target = node * 2 + right.to_int(), target - self.code.select(right, left, 0.0)
-        return node, target
-
-    def complete(self, lane: Lane) -> None:
-        code, stream, horizon = self.code, [lane[key] for key in STREAM], lane["horizon"].get()
-        total = lane["tree", 1].get()
-        time = lane[CLOCK].get() - logarithm(uniform(stream)) / total
-        node, depth_in_leaf = self._descend(lane, uniform(stream) * total)
-        stands = (total > 0) & (time <= horizon)
-        record_before(self.program, lane, code.select(stands, time, horizon))
-        lane["last"].set(-1)
-        with code.either(stands) as (candidate, too_late):
-            with candidate:
-                lane[CLOCK].set(time)
-                self._try(lane, node - self.leaves, depth_in_leaf, lane["tree", node].get())
-            with too_late:
-                quiet = ~(total > 0)
-                self.idle_until(lane, horizon, self.windows.is_silent(lane, quiet) if self.windows else quiet)
-
-    def _try(self, lane: Lane, j: Value, depth_in_leaf: Value, leaf: Value) -> None:
-        """Fire `j`, unless thinning rejects it, or rounding led the descent to an empty leaf."""
-        code, accepted = self.code, self.code.variable(leaf > 0)
+    def _try(self, lane: Lane, stale: Cell) -> None:
+        """Fire the candidate, unless thinning rejects it, or rounding led the descent to an empty leaf."""
+        code, j = self.code, lane["last"].get()
+        accepted = code.variable(lane["tree", j + self.tree.leaves].get() > 0)
         if self.windows is not None:
-            with code.when(accepted.get()):
-                accepted.set(depth_in_leaf < self.reactions.rate(lane, j))
+            with code.when(accepted.get()), code.when(self._flag(self.varies, j)):
+                accepted.set(lane["depth in leaf"].get() < self.reactions.rate(lane, j))
         with code.either(accepted.get()) as (fire, reject):
             with fire:
-                self.reactions.fire(lane, j)
-                lane["last"].set(j)
-                if self.spec.trace:
-                    record_trace(self.program, lane, j.to_real())
+                self.firing.fire(lane, j)
+                if not self.spec.sweeps:
+                    lane["doubt"].set(self.tree.update(lane, j).to_real())
+                    if self.affects_many is not None:
+                        stale.set(stale.get() | self._flag(self.affects_many, j))
             with reject:
+                lane["last"].set(-1)
                 lane["idle_steps"].add(1)
+
+    def _flag(self, table: int, j: Value) -> Value:
+        return self.memory.table(table)[j].get().differs(0)
+
+    def complete(self, lane: Lane) -> None:
+        code, time, horizon = self.code, lane["candidate"].get(), lane["horizon"].get()
+        possible = lane["total"].get() > 0
+        stands = possible & (time <= horizon)
+        j, reached = code.select(stands, lane["last"].get(), -1), code.select(stands, time, horizon)
+        lane["last"].set(j)
+        with code.when(self.memory.array("times")[lane["point"].get()].get() < reached):
+            with code.when(j >= 0):
+                self.firing.fire(lane, j, backwards=True)
+            record_before(self.program, lane, reached)
+            with code.when(j >= 0):
+                self.firing.fire(lane, j)
+        with code.when(~stands, likely=False):
+            self.idle_until(lane, horizon, self.windows.is_silent(lane, ~possible) if self.windows else ~possible)
+        if self.spec.trace:
+            with code.when(j >= 0):
+                record_trace(self.program, lane, j.to_real())
+
+    def prepare(self, lane: Lane, limit: Value) -> Value:
+        code, changed = self.code, lane["changed"].get().differs(0)
+        with code.when(changed, likely=False):
+            lane["stale"].set(1)
+            self.tree.couplings.weigh()
+            if self.windows is not None:
+                self.tree.couplings.multiply_all()
+        if self.windows is None:
+            return limit
+        last = lane["last"].get()
+        spent = code.variable(self.windows.is_spent(lane) | ~(lane["tree", 1].get() < math.inf))
+        with code.when(~spent.get() & (last >= 0)):
+            with code.when(lane["doubt"].get() > 0, likely=False):
+                self._check_affected(lane, last)
+            spent.set(self._flag(self.renewing, last))
+        with code.when(spent.get()):
+            self.windows.renew(lane, limit)
+            lane["stale"].set(1)
+        return code.lesser(self.windows.end(lane), limit)
+
+    def _check_affected(self, lane: Lane, last: Value) -> None:
+        """Where the bounds allow an invalid rate, look at the rate itself."""
+        for (j,) in self.affected[last]:
+            self.reactions.checked_bounds(lane, j)
+        if self.affects_many is not None:
+            with self.code.when(self._flag(self.affects_many, last)):
+                self.reactions.survey(lane)
