@@ -140,7 +140,10 @@ cut: at (high), t0=false, persistent=false, fromTrigger=false: A = 1, k = k + 1
 """
 
 
-@pytest.mark.parametrize("text", [RICH, *lotka.examples().values()], ids=["rich", *lotka.examples()])
+PLAIN = {name: text for name, text in lotka.examples().items() if lotka.parse(text)._source is None}
+
+
+@pytest.mark.parametrize("text", [RICH, *PLAIN.values()], ids=["rich", *PLAIN])
 def test_export_is_valid_and_means_the_same(text):
     model = lotka.parse(text)
     exported = libsbml.readSBMLFromString(model.to_sbml())

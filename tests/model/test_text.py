@@ -182,7 +182,7 @@ def test_what_cannot_be_loaded(tmp_path):
 
 
 def test_bundled_models():
-    assert len(lotka.examples()) == 12
+    assert len(lotka.examples()) == 15
     assert all(lotka.load(name).description for name in lotka.examples())
     school = lotka.load("Boarding-School")
     assert (sum(school.start.values()), *school.parameters.values()) == (763, 1.66, 2.2)

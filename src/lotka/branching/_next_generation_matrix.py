@@ -19,6 +19,7 @@ from lotka.model._formula import CLOCK
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
 from lotka.model._reversible import two_way_network, warn_of_net_rates
+from lotka.model._strata import families, split_names, without_stage
 from lotka.numerics._arrays import Reals
 from lotka.numerics._graph import reachable
 from lotka.numerics._perron import perron
@@ -31,7 +32,8 @@ class Outbreak(Summarised):
 
     Attributes:
         model: The model.
-        infected: The infected species, which order the vectors and matrices.
+        infected: The infected species, which order the vectors and matrices. A total stands for its elements.
+            Of a species with stages, `I` is the first, `I{2}` the second, and so on.
         r0: The Perron root of `next_generation`; infinite if some case is infectious for ever.
         next_generation: Entry [i, j] is the mean number of new infections of type i from one of type j.
         growth_rate: The early exponential growth per unit time.
@@ -60,7 +62,7 @@ class Outbreak(Summarised):
         return pd.DataFrame({"from_one": self.infected, "major_outbreak": self.process.survival_probabilities})
 
     def _summary(self) -> list[str]:
-        rows = [[name, number(chance, 8)] for name, chance in self.probabilities.items()]
+        rows = [[name, number(chance, 8)] for name, chance in self.probabilities.items() if name[-1] != "}"]
         start = " + ".join(f"{n:,} {name}" for name, n in zip(self.infected, self.process.start, strict=True) if n)
         return [
             f"{self.model.name}: R0 = {number(self.r0, 8)}, early growth {number(self.growth_rate, 6)} per unit time",
@@ -80,7 +82,7 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
     from lotka.ode._jacobian import rate_gradients
 
     model = as_model(model)
-    names = tuple(dict.fromkeys(map(str.strip, infected.split(",")) if isinstance(infected, str) else infected))
+    given = split_names(infected) if isinstance(infected, str) else list(infected)
     if reason := only_an_ode(network_of(model)):
         raise ModelError(
             f"The first cases of {model.name} form no branching process, because {reason}. For R0, write each gain "
@@ -88,17 +90,22 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
         )
     warn_of_net_rates(network_of(model))
     network = two_way_network(network_of(model))
-    if unknown := [name for name in names or [""] if name not in network.index]:
+    if unknown := [name for name in given or [""] if not network.counted_in(name)]:
         name = unknown[0]
-        hint = suggestion(name, network.counted) or f" It has {listing(network.counted)}."
+        hint = suggestion(name, network.wholes) or f" It has {listing(network.wholes)}."
         raise InputError(f"{model.name} has no species '{name}' for {option('infected')}.{hint}")
+    keys = list(dict.fromkeys(key for name in given for key in network.counted_in(name)))
+    names = tuple(key.removesuffix("{1}") for key in keys)  # a new case is in the first stage
+    if network.draws or network.noises:
+        means = listing([without_stage(key) for key, _ in network.draws] + ["gamma_noise"] * bool(network.noises))
+        warn(f"The outbreak of {model.name} is for the mean of {means}. Simulate it to allow for their spread.")
     if model.events or network.slopes or any(CLOCK in rate.names for rate in network.rates):
         ruled = f", such as the rate rule of {listing(network.slopes)}" if network.slopes else ""
         warn(
             f"The outbreak of {model.name} is for its rates at time 0: it leaves out events and changes with "
             f"time{ruled}."
         )
-    field, places = Field(network), [network.index[name] for name in names]
+    field, places = Field(network), [network.index[key] for key in keys]
     free = field.counts.copy()
     free[places] = 0
     effects, _ = field.stoichiometry[places].T, field(0.0, free)
@@ -109,7 +116,9 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
             f"In {model.name}, infections also arise without any case. Those are left out; is a species "
             f"missing from {option('infected')}?"
         )
-    elif hidden := [network.counted[i] for i in _hidden_stages(field.stoichiometry, gradients, places)]:
+    elif hidden := {
+        families(network.counted[i])[-1]: i for i in _hidden_stages(field.stoichiometry, gradients, places)
+    }:
         warn(
             f"In {model.name}, infection also passes through {listing(hidden)}, which these figures leave out. Add "
             f"every such stage to {option('infected')}."
@@ -129,7 +138,7 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
             f"In {model.name}, the first cases do not act alone at finite rates, so they form no branching process."
         )
     founders = field.network.initial
-    start = [round(founders[name]) for name in names]
+    start = [round(founders[key]) for key in keys]
     process = Process(_event_laws(names, rates, effects), start=start if any(start) else None, name=model.name)
     matrix = _next_generation(rates, effects)
     r0 = perron(matrix).root if np.isfinite(matrix).all() else math.inf

@@ -28,6 +28,18 @@ def count_option(description: str) -> Any:
     return typer.Option(parser=_count, metavar="N", help=description)
 
 
+def _step(text: str) -> float:
+    above, slash, below = text.partition("/")
+    try:
+        return float(above) / (float(below) if slash else 1.0)
+    except (ValueError, ZeroDivisionError):
+        raise typer.BadParameter(f"'{text}' is not a number. Write it like 0.25 or 1/365.25.") from None
+
+
+def step_option(description: str) -> Any:
+    return typer.Option(parser=_step, metavar="T", help=description)
+
+
 def output_option(description: str) -> Any:
     return typer.Option("--output", "-o", metavar="FILE", help=description)
 
@@ -90,15 +102,16 @@ def _by_name(flag: str, texts: list[str] | None, example: str) -> dict[str, str]
 
 
 def name_and_value(flag: str, text: str, example: str) -> tuple[str, str]:
-    name, equals, value = (part.strip() for part in text.partition("="))
+    found = re.fullmatch(r"((?:\[[^\]]*\]|[^=])*)(=?)(.*)", text, re.DOTALL)  # a label may hold '=', as in >=65
+    name, equals, value = (part.strip() for part in found.groups()) if found else ("", "", "")
     if not (name and equals and value):
         raise InputError(f"{flag} takes a name, '=' and a value, as in '{flag} {example}', not '{text}'.")
     return name, value
 
 
 def comma_list(text: str | None) -> list[str] | None:
-    """Split at commas, except those between a function's arguments."""
-    return None if text is None else [part.strip() for part in re.split(r",(?![^()]*\))", text)]
+    """Split at commas, except those between a function's arguments or subscripts."""
+    return None if text is None else [part.strip() for part in re.split(r",(?![^()]*\)|[^[\]]*\])", text)]
 
 
 def numbers(flag: str, text: str | None) -> list[float] | None:

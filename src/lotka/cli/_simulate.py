@@ -27,6 +27,7 @@ from lotka.cli._options import (
     numbers,
     output_option,
     scan_values,
+    step_option,
 )
 from lotka.cli._output import Output, note_written, progress_bar
 
@@ -49,14 +50,20 @@ def simulate(
     runs: Annotated[int | None, count_option("How many runs.  [default: 1]")] = None,
     seed: SeedOption = None,
     method: Annotated[
-        str, typer.Option(metavar="exact|leap|ode", help="Leaps suit millions of individuals.")
+        str,
+        typer.Option(
+            metavar="exact|leap|euler|ode", help="Leaps and euler's binomial steps suit millions of individuals."
+        ),
     ] = "exact",
     dt: Annotated[
-        float | None, typer.Option(metavar="T", help="A fixed step for leaping.  [default: adaptive]")
+        float | None, step_option("The step of euler, or a fixed one for leaps.  [default: adaptive]")
     ] = None,
     stop: Annotated[str | None, typer.Option(metavar="CONDITION", help='End a run, as in "I == 0".')] = None,
     settings: SetOption = None,
     round: RoundOption = False,
+    origin: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Time 0 in the files of the model's series.")
+    ] = None,
     scan: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUES", help="Run for each value: 1,2,5 or LOW:HIGH[:COUNT]. Repeatable."),
@@ -78,16 +85,16 @@ def simulate(
     paths: Annotated[int | None, count_option("How many sample paths to plot.")] = None,
 ) -> None:
     """Simulate random runs of a model, or solve its ODE."""
-    method = choice(method, "method", ("exact", "leap", "ode"))
+    method = choice(method, "method", ("exact", "leap", "euler", "ode"))
     archive = output if output is not None and output.suffix.lower() == ".nc" and method != "ode" else None
     if archive is not None:
         check_destination(archive, [".nc"])
     out = Output(as_json, None if archive else output, plot)
-    model = load_model(source, settings)
+    model = _with_origin(load_model(source, settings), origin)
     style: dict[str, Any] = {"kind": kind, "species": comma_list(species), "log": log, "paths": paths}
     _check_outputs(out, model, table, style, has_stop_times=stop is not None and method != "ode")
-    if table is not None and table.lower() in ("events", "occupancy") and method == "leap":
-        raise InputError(f"--table {table} needs single events, which leaps pass over. Use --method exact.")
+    if table is not None and table.lower() in ("events", "occupancy") and method in ("leap", "euler"):
+        raise InputError(f"--table {table} needs single events, which steps pass over. Use --method exact.")
     if scan and (kind or "").lower() in ("phase", "ternary"):
         raise InputError(f"A scan has no {kind} plot. Use --set for one combination instead of --scan.")
     request = given(until=until, points=points, times=numbers("--times", times), stop=stop)
@@ -118,6 +125,12 @@ def simulate(
         note_written(archive)
     out.write_table(lambda: result.to_frame(table))
     out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), **style))
+
+
+def _with_origin(model: Model, origin: str | None) -> Model:
+    from lotka.model._load import with_origin
+
+    return with_origin(model, origin)
 
 
 def _rounded(model: Model) -> Model:
@@ -157,6 +170,8 @@ def _run_fields(result: Runs | Scan) -> dict[str, Any]:
         key: getattr(first, key) for key in ("method", "dt", "runs", "seed")
     }
     fields |= {"total_events": result.total_events} if isinstance(result, lotka.Runs) else {"scan": result.values}
+    if isinstance(result, lotka.Runs) and result.draws:
+        fields["draws"] = result.draws
     keys = ["time", "mean", "sd", "absorbed", "censored"]
     if first._task.network.slopes:
         keys.append("rate_rule_error")
@@ -167,8 +182,9 @@ def _run_fields(result: Runs | Scan) -> dict[str, Any]:
 
 
 def _curve_fields(curve: Curve) -> dict[str, Any]:
-    species = curve.model.species
-    fields = {
+    network = curve.model._network
+    species = network.reported
+    fields: dict[str, Any] = {
         "model": curve.model.name,
         "method": curve.method,
         "seed": None,
@@ -177,6 +193,8 @@ def _curve_fields(curve: Curve) -> dict[str, Any]:
         "sd": {key: [0.0] * len(curve.time) for key in species},
         "error": curve.error,
     }
+    if network.drawn:
+        fields["at_their_means"] = network.drawn
     stopped = float(not math.isnan(curve.stop_time))
     stop_fields = {"stop": curve.stop, "stopped": stopped, "mean_stop_time": curve.stop_time}
     return fields | ({} if curve.stop is None else stop_fields)

@@ -10,6 +10,8 @@ from lotka._checks import finite
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
 from lotka.model._model import Model, network_of
+from lotka.model._network import Network
+from lotka.model._strata import families
 from lotka.numerics._arrays import Reals
 from lotka.tables._column import Column
 from lotka.tables._dates import given_day, share_of_day
@@ -75,6 +77,11 @@ class Data:
         return given_day(given, option("origin")) + share_of_day(str(given)) * bool((self.time % 1).any())
 
 
+def states_of(network: Network) -> list[str]:
+    """What the ODE moves, as data can see it: with totals, and without stages."""
+    return list(dict.fromkeys(key for each in network.moving for key in families(each)[::-1] if key[-1] != "}"))
+
+
 def read_data(
     source: Any,
     model: Model,
@@ -87,7 +94,9 @@ def read_data(
     if observe and not isinstance(observe, Mapping):
         raise InputError("observe= maps each species or reaction to its column, as in {'I': 'cases'}.")
     network = network_of(model)
-    known = [*network.moving, *(reaction.name for reaction in model.reactions if reaction.name)]
+    reactions = (key for each in model.reactions if each.name for key in families(each.name) if key[-1] != "}")
+    known = list(dict.fromkeys([*states_of(network), *reactions]))
+    observe = observe and {network.elements_named(str(name))[0]: column for name, column in observe.items()}
     if unknown := [name for name in observe or () if name not in known]:
         hint = suggestion(unknown[0], known) or f" It has {listing(known)}."
         raise InputError(f"{model.name} has no changing species or reaction '{unknown[0]}'.{hint}")
@@ -98,7 +107,7 @@ def read_data(
     is_named = bool(observe) or any(
         _role(name, known, by_heading=True, by_values=False).suits(c) for name in known for c in asked.columns
     )
-    lone = None if is_named or len(network.moving) != 1 else network.moving[0]
+    lone = None if is_named or len(states_of(network)) != 1 else states_of(network)[0]
     roles = [_role(name, known, by_heading=not observe, by_values=name == lone) for name in names]
     layouts = [series_layout(roles, lambda match: _data(match, model, names, may_be_negative))]
     if lone is not None:
@@ -140,7 +149,7 @@ def _data(match: Match, model: Model, known: list[str], may_be_negative: bool) -
     if not names:
         raise InputError(
             f"No column of {table.name} ({table.labels(range(len(table.headings)))}) is named after a species of "
-            f"{model.name} ({listing(network.moving)}). Match them with {option('observe')} "
+            f"{model.name} ({listing(states_of(network))}). Match them with {option('observe')} "
             "SPECIES=COLUMN, or for "
             "counts of events, such as new cases, REACTION=COLUMN."
         )
@@ -155,7 +164,7 @@ def _data(match: Match, model: Model, known: list[str], may_be_negative: bool) -
         table.fail(int(again[0]), f"this time stands twice. Remove a row, or choose one series with {option('where')}.")
     if len(order) < 2:
         raise InputError(f"{table.name} needs counts at two times or more.")
-    events = [place for place, name in enumerate(names) if name not in network.moving]
+    events = [place for place, name in enumerate(names) if name not in states_of(network)]
     for place in events:
         if resemble_totals(counts[order, place]):
             table.warn(

@@ -14,12 +14,14 @@ from lotka._checks import choice, confidence, whole
 from lotka._errors import InputError, LotkaError, warn
 from lotka._wording import counted, listing, number, option, suggestion
 from lotka.inference import _ode_likelihood
-from lotka.inference._data import Data, read_data
+from lotka.inference._data import Data, read_data, states_of
 from lotka.inference._markov_likelihood import ExactLikelihood, obstacle
 from lotka.inference._result import Fit
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
-from lotka.model._load import as_model
+from lotka.model._load import as_model, with_origin
 from lotka.model._model import Model, network_of
+from lotka.model._strata import split_names
+from lotka.model.text._series_calls import read_origin
 from lotka.numerics._arrays import Reals
 from lotka.numerics._likelihood import Optimum, maximise
 from lotka.tables._table import Reading
@@ -63,7 +65,7 @@ def fit(
         level: The coverage of intervals and bands.
         **reading: How to read the file: `roles`, `layout`, `decimal`, `date_order`, `encoding`, `sheet`.
     """
-    model, level, starts = as_model(model), confidence(level), whole(starts, "starts", 1, 1000)
+    model, level, starts = with_origin(as_model(model), origin), confidence(level), whole(starts, "starts", 1, 1000)
     names = _estimated(model, estimate)
     counts = read_data(
         data, model, observe, time, where, Reading.of(reading), may_be_negative=str(noise).lower() == "normal"
@@ -72,7 +74,9 @@ def fit(
     reason = obstacle(network, counts)
     if noise is not None or origin is not None:
         reason = f"{'noise' if noise else 'an origin'} is given"
-    if not network.index.keys().isdisjoint(names):
+    if origin is None and model._origin is not None and varies_with_time(network):
+        reason = "the model has an origin, and its rates vary with time"
+    if not set(network.species).isdisjoint(names):
         reason = "a start value is to be estimated"
     if method is None and reason is None and varies_with_time(network):
         reason = "the rates vary with time, which makes exact slow"
@@ -114,21 +118,21 @@ def fit(
 def _estimated(model: Model, given: str | Sequence[str] | None) -> list[str]:
     network = network_of(model)
     formulas = dict(network.values)
-    used = {
-        name for rate in (*network.rates, *network.slopes.values()) for name in rate.names if name in model.parameters
-    }
-    while more := {name for key in used for name in formulas[key].names if name in model.parameters} - used:
+    parameters = model.parameters.keys()
+    used = {name for rate in (*network.rates, *network.slopes.values()) for name in rate.names if name in parameters}
+    while more := {name for key in used for name in formulas[key].names if name in parameters} - used:
         used |= more
     names = [
         key for key, formula in formulas.items() if key in used and not formula.names and key not in network.moving
     ]
     if given is not None:
-        names = list(dict.fromkeys(name.strip() for name in (given.split(",") if isinstance(given, str) else given)))
+        written = split_names(given) if isinstance(given, str) else [name.strip() for name in given]
+        names = list(dict.fromkeys(key for name in written for key in network.elements_named(name)))
     if not 1 <= len(names) <= _MOST_PARAMETERS:
         raise InputError(f"Name 1 to {_MOST_PARAMETERS} parameters of {model.name} with {option('estimate')}.")
     for name in names:
-        if name not in formulas:
-            hint = suggestion(name, formulas) or f" It has {listing(formulas)}."
+        if name not in network.settable:
+            hint = suggestion(name, network.settable) or f" It has {listing(network.settable)}."
             raise InputError(f"{model.name} has no parameter or species '{name}' to estimate.{hint}")
         if network.initial[name] <= 0:
             raise InputError(f"To be estimated, '{name}' needs a positive value to start from. Give one with --set.")
@@ -247,7 +251,9 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
         raise InputError(
             f"{noise} noise needs {'positive' if is_gaussian else 'whole'} counts. Choose another {option('noise')}."
         )
-    start = data.origin(origin)
+    start = data.origin(_own_origin(model, data) if origin is None else origin)
+    if drawn := [key for key in network_of(model).drawn if key not in search.names]:
+        data.notes.append(f"the ODE uses the mean of {listing(drawn)}")
     data = _with_known_spans(data.rows(data.time >= start), model, start)
     times, known = data.time - start, ~np.isnan(data.counts)
     freedom = int(known.sum()) - len(search.names)
@@ -282,9 +288,20 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
     return replace(found, problems=found.problems + ((message,) if special.chdtrc(freedom, pearson) < 1e-3 else ()))
 
 
+def _own_origin(model: Model, data: Data) -> Any:
+    """Numbered times in the data count from a dated origin, as they do in a series; and from 0 for a series alone."""
+    if model._origin is not None:
+        return 0.0 if read_origin(model._origin)[1] and not data.dated else model._origin
+    if network_of(model).data_end is not None and data.dated:
+        raise InputError(
+            f"{data.name} has dates, and the model a series. Say which day is time 0 with {option('origin')}."
+        )
+    return None if network_of(model).data_end is None else 0.0
+
+
 def _with_known_spans(data: Data, model: Model, start: float) -> Data:
     """The first row's events have no row before them, so they count only if the origin stands in for one."""
-    events, gaps = np.array([name not in network_of(model).moving for name in data.names]), np.diff(data.time)
+    events, gaps = np.array([name not in states_of(network_of(model)) for name in data.names]), np.diff(data.time)
     if events.any() and gaps.max() > 1.5 * np.median(gaps):
         data.notes.append("the rows are unevenly spaced, and each counts all events since the row before")
     if 0 < data.time[0] - start <= _ode_likelihood.longest_span(data.time) or np.isnan(data.counts[0, events]).all():

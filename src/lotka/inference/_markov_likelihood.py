@@ -36,6 +36,10 @@ def obstacle(network: Network, data: Data) -> str | None:
         return reason
     if network.slopes:
         return f"'{next(iter(network.slopes))}' has a rate rule"
+    if network.strata.stages or network.data_end or network.noises:
+        return "the model has stages, a series or gamma_noise"
+    if drawn := sorted({key for rate in network.rates for key in rate.names} & network.random - network.index.keys()):
+        return f"{listing(drawn)} is drawn"
     if deciding := sorted(Switches.of((), network.rates).names & network.index.keys()):
         return f"a rate switches at times that depend on {listing(deciding)}"
     network = two_way_network(network)
@@ -44,7 +48,7 @@ def obstacle(network: Network, data: Data) -> str | None:
     if network.events:
         return "the model has events"
     if events := [name for name in data.names if name not in network.index]:
-        return f"{listing(events)} counts events"
+        return f"{listing(events)} {'is a total' if events[0] in network.species else 'counts events'}"
     if missing := sorted(needed - set(data.names)):
         return f"there are no counts of {listing(missing)}"
     if (data.counts % 1 > 0).any() or any(n % 1 for changes in network.changes for n in changes.values()):

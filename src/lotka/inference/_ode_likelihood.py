@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from lotka.inference._data import states_of
 from lotka.model._formula import number
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
+from lotka.model._strata import families
 from lotka.numerics._arrays import Reals
 from lotka.numerics._negative_binomial import log_negative_binomial
 from lotka.ode._integration import Integration
@@ -26,14 +28,17 @@ def _counter(reaction: str) -> str:
 def with_counters(model: Model, names: Sequence[str]) -> Model:
     """Add a species that counts the events of each reaction among `names`."""
     network = network_of(model)
-    counted = [name for name in names if name not in network.variables]
+    states = states_of(network)
+    counted = [name for name in names if name not in states]
     reactions = tuple(
-        replace(each, products=(*each.products, (_counter(each.name), 1.0))) if each.name in counted else each
+        replace(
+            each, products=(*each.products, *((_counter(n), 1.0) for n in families(each.name or "") if n in counted))
+        )
         for each in network.reactions
     )
     added = tuple(map(_counter, counted))
     values = network.values + tuple((name, number(0)) for name in added)
-    return replace(model, species=network.species + added, reactions=reactions, _values=values)
+    return replace(model, species=model.species + added, reactions=reactions, _values=values)
 
 
 def curve(network: Network, names: Sequence[str], times: Reals) -> Reals:
@@ -48,7 +53,8 @@ def curve_with_slopes(
 ) -> tuple[Reals, Reals]:
     """The `curve`, and its derivatives by the logarithm of each estimated value: times × values × names."""
     steps = np.exp(_NUDGE * np.hstack([np.eye(len(estimated)), -np.eye(len(estimated))]))
-    nudged = network.initial_given({key: network.initial[key] * row for key, row in zip(estimated, steps, strict=True)})
+    holders = [network.settable[key] for key in estimated]
+    nudged = network.initial_given({key: network.initial[key] * row for key, row in zip(holders, steps, strict=True)})
     # Other values may follow from the estimated ones, by formulas that are cheap to difference.
     slopes = {key: np.subtract(*np.split(each, 2)) / (2 * _NUDGE) for key, each in nudged.items() if np.ndim(each)}
     directions = [{key: each[k] for key, each in slopes.items()} for k in range(len(estimated))]
@@ -57,14 +63,14 @@ def curve_with_slopes(
 
 
 def _observed(network: Network, names: Sequence[str], states: Reals) -> Reals:
-    place = {key: i for i, key in enumerate(network.variables)}
-    return np.stack(
-        [
-            states[..., place[n]] if n in place else np.diff(states[..., place[_counter(n)]], axis=0, prepend=0)
-            for n in names
-        ],
-        axis=-1,
-    )
+    def column(name: str) -> Reals:
+        if _counter(name) in network.index:
+            return np.diff(states[..., network.index[_counter(name)]], axis=0, prepend=0)
+        return np.asarray(
+            states[..., [i for i, key in enumerate(network.moving) if name in families(key)]].sum(axis=-1)
+        )
+
+    return np.stack([column(name) for name in names], axis=-1)
 
 
 def spread(noise: str, counts: Reals, means: Reals) -> Reals:

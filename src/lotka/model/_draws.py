@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -91,7 +91,7 @@ class Draw:
     def with_formulas(self, change: Callable[[Formula], Formula]) -> Draw:
         return Draw(self.family, tuple(map(change, self.args)))
 
-    def describe_invalid(self, key: str, args: Sequence[float], where: str = "") -> str:
+    def describe_invalid(self, key: str, args: Iterable[float], where: str = "") -> str:
         given = f"{self.family}({', '.join(f'{arg:.10g}' for arg in args)})"
         return f"'{key} ~ {self}' is {given}{where}, but {self.family} needs {FAMILIES[self.family].domain}."
 

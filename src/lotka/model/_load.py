@@ -92,7 +92,7 @@ def read_again(source: Source, label: str, name: str) -> Model:
 
 def with_origin(model: Model, origin: object) -> Model:
     """The model, with its series counted from another time 0."""
-    if origin is None or model._source is None:
+    if origin is None or model._source is None or not model._source.files:
         return model
     text = str(origin)[:10] if isinstance(origin, datetime.date) else str(origin).strip()
     return read_again(replace(model._source, origin=text), model.name, model.name)

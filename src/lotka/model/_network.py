@@ -159,6 +159,28 @@ class Network:
             found.update([key] if formulas[key].names & found else [])
         return frozenset(found)
 
+    @cached_property
+    def shown(self) -> tuple[str, ...]:
+        """The species as users know them: with totals, and without stages or counters."""
+        hidden = {key for names in self.strata.stages.values() for key in names}
+        return tuple(key for key in self.species if key not in hidden and not is_counter(key))
+
+    @cached_property
+    def reported(self) -> tuple[str, ...]:
+        """What runs and the ODE give at each output time."""
+        return self.shown + self.incidence
+
+    @cached_property
+    def wholes(self) -> tuple[str, ...]:
+        """The counted species, each indexed or staged one by its total."""
+        return tuple(dict.fromkeys(without_stage(key) if self.fixed else families(key)[-1] for key in self.counted))
+
+    @property
+    def drawn(self) -> list[str]:
+        """The names that are drawn, at the start or by events."""
+        keys = [key for key, _ in self.draws] + [key for event in self.events for key, _ in event.draws]
+        return list(dict.fromkeys(map(without_stage, keys)))
+
     def require_data_until(self, time: float) -> None:
         if self.data_end is not None:
             self.data_end.require(time)

@@ -8,7 +8,7 @@ from lotka._wording import listing
 from lotka.model._counters import counted_by, counter
 from lotka.model._formula import CLOCK, MAX_SIZE, TIME, Formula, apply, chain, name, number
 from lotka.model._network import Network
-from lotka.model._strata import PLAIN, families, without_stage
+from lotka.model._strata import PLAIN, families
 
 _MOST_EXPORTED_ROWS = MAX_SIZE // 20
 
@@ -96,8 +96,7 @@ def _as_branches(node: Formula) -> Formula | None:
 
 
 def _random_parts(network: Network) -> list[str]:
-    drawn = [key for key, _ in network.draws] + [key for event in network.events for key, _ in event.draws]
-    parts = [f"draws {listing(dict.fromkeys(map(without_stage, drawn)), 4)}"] if drawn else []
+    parts = [f"draws {listing(network.drawn, 4)}"] if network.drawn else []
     return parts + (["has gamma_noise"] if network.noises else [])
 
 

@@ -91,6 +91,11 @@ def labels_of(key: str) -> tuple[str, tuple[str, ...]]:
     return array, tuple(part.strip('"') for part in subscripts)
 
 
+def split_names(text: str) -> list[str]:
+    """At the commas that are within no brackets."""
+    return [part.strip() for part in re.findall(r'(?:\[(?:"[^"]*"|[^\]"])*\]|\([^()]*\)|[^,])+', text)]
+
+
 def stage(species: str, number: int) -> str:
     return f"{species}{{{number}}}"
 
@@ -121,11 +126,12 @@ class Strata:
     def elements(self, array: str, among: Iterable[str]) -> list[str]:
         """Those elements of an array that are `among` some names, in the order of the labels."""
         found = [key for key in among if key.startswith(f"{array}[") and key.endswith("]")]
-        return sorted(found, key=self._order)
+        return sorted(found, key=lambda key: self.position_of(*labels_of(key)))
 
-    def _order(self, key: str) -> list[int]:
-        array, labels = labels_of(key)
-        return [index.places[label] for index, label in zip(self.arrays[array], labels, strict=True)]
+    def position_of(self, array: str, labels: Iterable[str]) -> tuple[int, ...]:
+        """Along each index, from 0."""
+        pairs = zip(self.arrays[array], labels, strict=True)
+        return tuple(index.places[label] - index.places[index.labels[0]] for index, label in pairs)
 
 
 PLAIN = Strata()

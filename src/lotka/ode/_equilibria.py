@@ -16,7 +16,9 @@ from lotka._wording import listing, number, table
 from lotka.model._formula import CLOCK
 from lotka.model._load import as_model
 from lotka.model._model import Model, network_of
+from lotka.model._network import Network
 from lotka.model._parts import Reaction
+from lotka.model._strata import families
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
 from lotka.ode._vector_field import Field
@@ -73,7 +75,7 @@ class Equilibria(Summarised, Sequence[Equilibrium]):
         """A row for each equilibrium: the species, `stability` and `isolated`."""
         import pandas as pd
 
-        species = network_of(self.model).counted
+        species = _changing(network_of(self.model))
         columns = [*species, free_label("stability", species), free_label("isolated", species)]
         return pd.DataFrame([[*p.state.values(), p.stability, p.isolated] for p in self], columns=columns)
 
@@ -91,7 +93,7 @@ class Equilibria(Summarised, Sequence[Equilibrium]):
         lines = [
             f"{self.model.name}: equilibria of the ODE, found by a numerical search",
             "",
-            table(["", *network_of(self.model).counted, "leading eigenvalue"], rows),
+            table(["", *_changing(network_of(self.model)), "leading eigenvalue"], rows),
         ]
         if not all(point.isolated for point in self):
             lines += [
@@ -99,6 +101,12 @@ class Equilibria(Summarised, Sequence[Equilibrium]):
                 "* One of a continuum of equilibria: where the curve ends, or the nearest to the start.",
             ]
         return lines
+
+
+def _changing(network: Network) -> list[str]:
+    """With totals, and without stages."""
+    parts = {family for key in network.counted for family in families(key)}
+    return [key for key in network.shown if key in parts]
 
 
 def _eigenvalue_text(value: complex) -> str:
@@ -129,6 +137,8 @@ def equilibria(model: Model | str | os.PathLike[str]) -> Equilibria:
         )
     if model.events:
         warn(f"The equilibria of {model.name} are for its values at time 0: they leave its events out.")
+    if network.draws:
+        warn(f"The equilibria of {model.name} are for the mean of {listing(network.drawn)}.")
     found = list(_classified(RestPoints(Field(network))))
     found.sort(key=lambda point: tuple(point.state.values()))
     return Equilibria(model, tuple(found))
@@ -179,7 +189,9 @@ def _same(point: Reals, others: Reals, scale: float) -> Any:
 
 
 def _describe(field: Field, point: Reals) -> Equilibrium:
-    state = {key: float(f"{value:.12g}") for key, value in zip(field.network.counted, point, strict=True)}
+    network = field.network
+    sums = {key: sum(point[network.index[part]] for part in network.counted_in(key)) for key in _changing(network)}
+    state = {key: float(f"{value:.12g}") for key, value in sums.items()}
     values, size = _eigenvalues(field, point)
     noise: Any = 1e-14 * size
     if ((np.abs(values.real) > noise) & (np.abs(values.real) < 1e-4 * size)).any():

@@ -53,8 +53,10 @@ class Integration:
         directions: Sequence[Mapping[str, float]] = (),
         wants_peaks: bool = False,
     ) -> None:
+        network.require_data_until(until)
         self.network, self.times, self._plan = network, times, blueprint(network, stop)
         plan, (rtol, atol), count = self._plan, tolerances, len(directions)
+        self.tolerances = tolerances
         self._values = values = plan.values(network.initial)
         along = np.array([plan.values(each) for each in directions]).reshape(count, len(values))
         system, stepper = plan.system(values, along), plan.stepper(values, along, atol)

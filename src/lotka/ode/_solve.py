@@ -12,7 +12,8 @@ from lotka._wording import listing, option
 from lotka.compiler._trigger_times import warn_of_missed_events
 from lotka.model._formula import Formula
 from lotka.model._load import as_model
-from lotka.model._model import Model, network_of
+from lotka.model._model import Model, counting, network_of
+from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals
 from lotka.numerics._output_times import output_times
 from lotka.ode._curve import Curve
@@ -39,7 +40,8 @@ def solve_ode(
     """Solve the model's ordinary differential equation, stiff or not, with its events.
 
     Each species changes at the sum of the reactions' rates times their effects on it. This is what
-    runs approach in a large population; it is their mean only if all rates are linear.
+    runs approach in a large population; it is their mean only if all rates are linear. A drawn value
+    is replaced by its mean, and `gamma_noise` by 1.
 
     Args:
         model: A `Model`, or anything that `load` takes.
@@ -55,16 +57,17 @@ def solve_ode(
     """
     model = as_model(model)
     grid, span = output_times(until, points, times)
-    network = network_of(model)
+    counted = counting(model)
+    network = network_of(counted)
     condition = None if stop is None else network.condition(stop, "the stop condition")
     steps = whole(max_steps, "max_steps", 1, 10**9)
     size = 32 * len(grid) * len(network.variables)
     require_room(size, f"The curve at {len(grid):,} times", f"Ask for fewer {option('points')}.")
     warn_of_missed_events(network)
     try:
-        fine, rough = _solve_twice(model, condition, grid, span, _ABSOLUTE_TOLERANCES[0], steps)
+        fine, rough = _solve_twice(counted, condition, grid, span, _ABSOLUTE_TOLERANCES[0], steps)
     except StalledError:
-        fine, rough = _solve_twice(model, condition, grid, span, _ABSOLUTE_TOLERANCES[1], steps)
+        fine, rough = _solve_twice(counted, condition, grid, span, _ABSOLUTE_TOLERANCES[1], steps)
 
     species, moving = len(network.counted), len(fine.peaks)
     counts, rough_counts = (np.vstack([way.states, way.final])[:, :moving] for way in (fine, rough))
@@ -82,13 +85,15 @@ def solve_ode(
     negative = counts[:, :species].min(axis=0) < -1e-7 * sizes[:species].max(initial=0)
     if negative.any():
         warn(
-            f"The curve of {listing(np.array(network.counted)[negative])} goes below zero, because a "
+            f"The curve of {listing(dict.fromkeys(map(without_stage, np.array(network.counted)[negative])))} goes "
+            "below zero, because a "
             "rate does not "
             "vanish with its reactant. Random runs stay at zero; make the rate fall to 0 to match them."
         )
     for states in (fine.states[:, :species], fine.final[None, :species]):
         states[:, ~negative] = np.maximum(states[:, ~negative], 0)
-    return Curve(model, "ode", grid, span, stop, fine.stop_time, error, fine.states, fine.final, fine.peaks)
+    solution = fine.states, fine.final, fine.peaks, counted, fine.tolerances, steps
+    return Curve(model, "ode", grid, span, stop, fine.stop_time, error, *solution)
 
 
 def _solve_twice(

@@ -8,6 +8,7 @@ from lotka._errors import LotkaError
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, COMPARISONS, TIME
 from lotka.model._model import Model, network_of
+from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals
 from lotka.numerics._output_times import evenly, round_up
 from lotka.ode._integration import Integration, StalledError
@@ -24,15 +25,24 @@ def natural_span(model: Model) -> float:
 
     From an equilibrium, or a start so balanced that it ends on a saddle, it is the time that a nudged
     curve takes. If that stands still too, it is the time that chance takes to move the counts by their
-    own size.
+    own size. It ends with the model's series at the latest.
     """
+    return min(_suitable_span(model), _last_time(model))
+
+
+def _last_time(model: Model) -> float:
+    end = network_of(model).data_end
+    return math.inf if end is None else end.time
+
+
+def _suitable_span(model: Model) -> float:
     pace, timed = turnover(model), 1.5 * _last_scheduled_time(model)
     first = max(4 / pace if pace else 1.0, timed)
     span = _of_curve(model, first)
     network = network_of(model)
     starts = [network.initial[key] for key in network.counted]
     if pace and (span is None or len(set(starts)) < len(starts) <= _MOST_BALANCED):
-        nudged = _of_curve(model.with_values({network.counted[0]: 1.2 * starts[0] + 1}), first)
+        nudged = _of_curve(model.with_values({without_stage(network.counted[0]): 1.2 * starts[0] + 1}), first)
         span = nudged if span is None or (nudged or 0) > 2 * span else span
     if span is None:
         span = min(4 * max(_total(model), 1.0), 400) / pace if pace else 10.0
@@ -76,6 +86,7 @@ def _last_scheduled_time(model: Model) -> float:
 
 
 def _rough_curve(model: Model, until: float, growth: float) -> Integration:
+    until = min(until, _last_time(model))
     limit = min(growth * max(_total(model), 1.0), 1e99)
     network = network_of(model)
     stop = network.condition(f"{' + '.join(network.moving) or 0} > {limit!r}", "the limit of growth")
@@ -104,6 +115,8 @@ def _of_curve(model: Model, horizon: float) -> float | None:
         span = _end_of_the_action(curve.times, counts[:, moving])
         if span is not None and span > horizon / 20:
             return span
+        if span is None and horizon >= _last_time(model):
+            break
         horizon = 4 * (span or horizon)  # look further, or closer at what happened within the first few points
     try:
         grown = _rough_curve(model, horizon, _GROWTH).stop_time

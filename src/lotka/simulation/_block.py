@@ -4,11 +4,14 @@ import ctypes
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotka.compiler._inputs import needs_care
+from lotka.compiler._lowering import lower
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.compiler.kernels._kernel import compile_kernel
 from lotka.compiler.kernels._memory import Job, Outcome, Status
@@ -17,7 +20,9 @@ from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals
 from lotka.numerics._output_times import END_OF_TIME
 from lotka.simulation import _faults
+from lotka.simulation._drawn_values import drawn_values
 from lotka.simulation._exact_kernel import exact_spec
+from lotka.simulation._own_starts import first_states, first_streams, own_constants, require_shared_course
 from lotka.simulation._stepping_kernel import stepping_spec
 from lotka.simulation._task import Record, Task
 
@@ -43,8 +48,12 @@ class Block:
     """Runs `first`, `first + 1`, ... written into `record`."""
 
     def __init__(self, task: Task, spec: Spec, first: int, record: Record) -> None:
-        self.task, self.spec, self.first, self.record = task, spec, first, record
+        self.task, self.first, self.record = task, first, record
         self.task_of: Callable[[int], Task] = lambda run: task  # whose values a message about a run quotes
+        self._own: tuple[Reals, Reals, NDArray[np.uint64]] | None = None
+        if task.network.draws and not spec.resumable:
+            spec = self._draw_starts(spec)
+        self.spec = spec
         self.kernel = compile_kernel(spec)
         self.row = self.kernel.layout.row
         inputs, size, points = task.inputs, self.kernel.layout.rows * spec.width, len(task.times)
@@ -72,6 +81,20 @@ class Block:
             ends=_address(record.ends),
             pieces=0 if self.course is None else self.course.pieces.ctypes.data,
         )
+        if self._own is not None:
+            self.resume_from(*self._own)
+
+    def _draw_starts(self, spec: Spec) -> Spec:
+        """A run with values of its own begins as if it were resumed at time 0."""
+        task, runs = self.task, range(self.first, self.first + len(self.record))
+        self.record.draws[:] = drawn_values(task.network, task.seed, runs)
+        values, lowered = self.record.drawn(task), lower(task.network, task.stop)
+        require_shared_course(task.network, values)
+        states = first_states(task.network, runs, values)
+        constants = own_constants(task.network, lowered, values, states)
+        self._own = states, constants, first_streams(task, runs)
+        self.task_of = lambda run: task.with_values({key: each[run - self.first] for key, each in values.items()})
+        return replace(spec, careful=needs_care(lowered, constants), resumable=True)
 
     def resume_from(self, states: Reals, constants: Reals, streams: NDArray[np.uint64]) -> None:
         """For a resumable kernel: a contiguous row of each for every run. It overwrites the states and streams."""

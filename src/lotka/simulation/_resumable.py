@@ -5,26 +5,31 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import whole
-from lotka._errors import InputError, ModelError
+from lotka._errors import InputError
 from lotka._memory_limit import require_room
 from lotka._wording import suggestion
-from lotka.compiler._countable import influences, require_countable
+from lotka.compiler._countable import require_countable
 from lotka.compiler._inputs import needs_care
-from lotka.compiler._lowering import Lowered, lower
-from lotka.compiler.kernels._events import MAX_COUNT
+from lotka.compiler._lowering import lower
 from lotka.compiler.kernels._method import Spec
 from lotka.compiler.kernels._resuming import STATE_FIELDS
-from lotka.compiler.kernels._xoshiro import split_mix
-from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals, read_only
 from lotka.simulation._block import Block, Watcher, choose_spec
+from lotka.simulation._drawn_values import drawn_values
+from lotka.simulation._own_starts import (
+    first_states,
+    first_streams,
+    own_constants,
+    require_counts,
+    require_shared_course,
+    variables_in,
+)
 from lotka.simulation._task import Record, Task
 from lotka.simulation._workers import Workers
 
@@ -47,15 +52,13 @@ class ResumableRuns:
         """At time 0, before any event. Slot k has the stream of run k in `simulate`."""
         whole(runs, "runs", 1, 10**9)
         require_countable(task.network)
-        network, own = task.network, _checked(task, runs, values or {})
-        initial = network.initial_given(own)
-        fields = {CLOCK: 0.0, "stopped": 0.0, "settled": -1.0}
-        columns = [*(fields[key] for key in STATE_FIELDS), *(event.t0 for event in network.events)]
-        columns += [initial[key] for key in network.variables]
-        require_room(16 * runs * len(columns), f"The states of {runs:,} runs", "Ask for fewer.")
-        streams = split_mix(np.array(task.keys, np.uint64), np.arange(runs, dtype=np.uint64)[:, None])
-        started = ResumableRuns(task, 0.0, read_only(_side_by_side(columns, runs)), own, read_only(streams))
-        return started.with_counts(started.counts)
+        own: dict[str, Reals] = {}
+        if task.network.draws:
+            drawn = drawn_values(task.network, task.seed, range(runs))
+            own = {key: each for (key, _), each in zip(task.network.draws, drawn.T, strict=True)}
+        own = _checked(task, runs, {**own, **(values or {})})
+        states, streams = first_states(task.network, range(runs), own), first_streams(task, range(runs))
+        return ResumableRuns(task, 0.0, read_only(states), own, read_only(streams))
 
     def __len__(self) -> int:
         return len(self.states)
@@ -63,7 +66,7 @@ class ResumableRuns:
     @property
     def variables(self) -> Reals:
         """Runs × the counted species and then the settings."""
-        return self.states[:, len(STATE_FIELDS) + len(self.task.network.events) :]
+        return variables_in(self.task.network, self.states)
 
     @property
     def counts(self) -> Reals:
@@ -96,13 +99,7 @@ class ResumableRuns:
         """Other counts, as runs × counted species. A trigger that they turn true fires at the next advance."""
         changed = replace(self, states=self.states.copy())
         changed.counts[:] = counts
-        wrong = ~((changed.counts >= 0) & (changed.counts <= MAX_COUNT) & (changed.counts == np.floor(changed.counts)))
-        if wrong.any():
-            run, i = np.argwhere(wrong)[0]
-            raise ModelError(
-                f"{self.task.model.name}: '{self.task.network.counted[i]}' is {changed.counts[run, i]:.15g} in run "
-                f"{run}, but random runs count individuals. Give it a whole number from 0 to {MAX_COUNT:.3g}."
-            )
+        require_counts(self.task.network, changed.counts)
         read_only(changed.states)
         return changed
 
@@ -117,9 +114,13 @@ class ResumableRuns:
         way = np.concatenate([[self.time], task.times, [task.until]])
         if not (math.isfinite(task.until) and (np.diff(way) >= 0).all() and (np.diff(task.times) > 0).all()):
             raise InputError(f"The runs are at time {self.time:g}. Give times that rise from there to a finite end.")
+        task.network.require_data_until(task.until)
         require_room(len(self) * task.run_bytes, f"{len(self):,} runs at {len(task.times):,} times", "Ask for fewer.")
         lowered, each = lower(task.network, task.stop), -(-len(self) // threads)
-        constants, record = self._constants(lowered), Record.empty(task, len(self))
+        constants, record = (
+            own_constants(task.network, lowered, self.values, self.states),
+            Record.empty(task, len(self)),
+        )
         spec = replace(choose_spec(task, each), careful=needs_care(lowered, constants), resumable=True)
         after = replace(self, time=task.until, states=self.states.copy(), streams=self.streams.copy())
         shares = [range(len(self))[first : first + each] for first in range(0, len(self), each)]
@@ -130,12 +131,6 @@ class ResumableRuns:
         read_only(after.states)
         read_only(after.streams)
         return after, record
-
-    def _constants(self, lowered: Lowered) -> Reals:
-        """A sum that reactions conserve is a constant too, so the present counts come into it."""
-        network = self.task.network
-        values = network.initial_given(self.values) | dict(zip(network.variables, self.variables.T, strict=True))
-        return _side_by_side([evaluate(formula, values) for formula in lowered.constants], len(self))
 
 
 @dataclass(frozen=True)
@@ -157,8 +152,7 @@ class _Advance:
         block.run(watcher)
 
     def _own_task(self, run: int) -> Task:
-        values = {key: float(each[run]) for key, each in self.into.values.items()}
-        return replace(self.task, model=self.task.model.with_values(values))
+        return self.task.with_values({key: each[run] for key, each in self.into.values.items()})
 
 
 def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str, Reals]:
@@ -170,18 +164,5 @@ def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str
         if each.shape not in ((), (runs,)) or not np.isfinite(each).all():
             raise InputError(f"Give '{key}' one finite number, or one for each of the {runs:,} runs.")
         checked[key] = np.broadcast_to(each, runs)
-    if checked and (network := task.network).slopes:
-        initial = network.initial_given(checked)
-        if shared := sorted(key for key in influences(network, set(network.slopes)) if np.ndim(initial[key])):
-            raise ModelError(
-                f"All runs share the course of a rate rule, so '{shared[0]}' cannot have a value for each. "
-                "Write the parameter as a formula in time (:=)."
-            )
+    require_shared_course(task.network, checked)
     return checked
-
-
-def _side_by_side(columns: list[Any], runs: int) -> Reals:
-    table = np.empty((runs, len(columns)))
-    for k, column in enumerate(columns):
-        table[:, k] = column
-    return table

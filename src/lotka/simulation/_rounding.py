@@ -5,20 +5,24 @@ import math
 from lotka._errors import InputError, warn
 from lotka._wording import listing, option
 from lotka.model._model import Model, network_of
+from lotka.model._strata import without_stage
 
 
 def with_whole_start(model: Model) -> Model:
     """Halves go up. What is computed from a start value follows it, so `S = N - I` keeps its total."""
     network = network_of(model)
-    if all(network.initial[key].is_integer() for key in network.counted):
+    counted = [key for key in network.counted if key not in network.random]  # a mean need not be whole
+    if all(network.initial[key].is_integer() for key in counted):
         return model
     formulas = dict(network.values + network.definitions)
     depths: dict[str, int] = {}
     for key in network.in_order(formulas):
         depths[key] = max((depths.get(used, 0) + (used in network.index) for used in formulas[key].names), default=0)
-    for depth in sorted({depths[key] for key in network.counted}):
-        initial, keys = network_of(model).initial, [key for key in network.counted if depths[key] == depth]
-        model = model.with_values({key: math.floor(initial[key] + 0.5) for key in keys if initial[key] % 1})
+    for depth in sorted({depths[key] for key in counted}):
+        initial, keys = network_of(model).initial, [key for key in counted if depths[key] == depth]
+        model = model.with_values(
+            {without_stage(key): math.floor(initial[key] + 0.5) for key in keys if initial[key] % 1}
+        )
     return model
 
 
@@ -35,7 +39,7 @@ def all_rounded_if(wanted: bool, models: list[Model]) -> list[Model]:
         return models
     rounded = [with_whole_start(model) for model in models]
     changes = {
-        f"{key} from {before:.10g} to {after:.15g}": after
+        f"{without_stage(key)} from {before:.10g} to {after:.15g}": after
         for model, whole in zip(models, rounded, strict=True)
         for key in network_of(model).counted
         if (before := network_of(model).initial[key]) != (after := network_of(whole).initial[key])

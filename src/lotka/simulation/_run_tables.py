@@ -19,7 +19,7 @@ Columns = Mapping[str, Any]
 def of_runs(task: Task, kept: Record) -> pd.DataFrame:
     _require_rows(task, len(kept) * len(task.times))
     own = {"run": np.repeat(np.arange(len(kept)), len(task.times)), "time": np.tile(task.times, len(kept))}
-    return _with_species(own, {key: kept.over_time(task, key).ravel() for key in task.model.species})
+    return _with_species(own, {key: kept.over_time(task, key).ravel() for key in task.network.reported})
 
 
 def of_summary(time: Reals, mean: Columns, sd: Columns, quantiles: Columns) -> pd.DataFrame:

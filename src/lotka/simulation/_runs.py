@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +17,14 @@ from lotka._errors import InputError
 from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.compiler.kernels._memory import Outcome
-from lotka.model._model import Model
+from lotka.model._dimensions import Variables, by_index
+from lotka.model._model import Model, without_counters
+from lotka.model._quantities import missing_counters
+from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import by_species, free_label
 from lotka.simulation._path import SamplePath, occupancy, replay
+from lotka.simulation._recounting import recounted
 from lotka.simulation._tally import Tally, tally
 from lotka.simulation._task import Record, Task
 
@@ -33,13 +37,16 @@ if TYPE_CHECKING:
 class Runs(Summarised):
     """Random runs of a model. `runs["I"]` is an array of runs × times, and takes formulas too.
 
+    `runs["count(infection)"]` is how often that reaction fired since the output time before. Unless the model's text
+    counts it too, the kept runs are made again for it, from their seed.
+
     Once a run has ended, its last state holds at all later times. The means, deviations and shares
     cover all runs. What is given run by run, and the quantiles, cover the `kept` ones.
 
     Attributes:
         model: The model, with the values used.
-        method: "exact" or "leap".
-        dt: The fixed step of leaping, or None.
+        method: "exact", "leap" or "euler".
+        dt: The fixed step, or None.
         seed: The seed that reproduces them.
         runs: How many there are.
         time: The output times.
@@ -61,9 +68,10 @@ class Runs(Summarised):
 
     @staticmethod
     def _of(task: Task, runs: int, until: float, stop: str | None, record: Record, unkept: Tally | None) -> Runs:
-        for array in (task.times, record.counts, record.settings, record.ends):
+        for array in (task.times, record.counts, record.settings, record.ends, record.draws):
             read_only(array)
-        return Runs(task.model, task.method, task.dt, task.seed, runs, task.times, until, stop, task, record, unkept)
+        model = without_counters(task.model)
+        return Runs(model, task.method, task.dt, task.seed, runs, task.times, until, stop, task, record, unkept)
 
     # Over all runs
 
@@ -73,14 +81,18 @@ class Runs(Summarised):
         return of_kept if self._unkept is None else of_kept + self._unkept
 
     @property
+    def _reported(self) -> tuple[str, ...]:
+        return self._task.network.reported
+
+    @property
     def mean(self) -> Mapping[str, Reals]:
-        """Each species' mean at each time."""
-        return by_species(self.model.species, self._tally.values.mean)
+        """Each species' mean at each time, and that of each `:=` name that counts reactions."""
+        return by_species(self._reported, self._tally.values.mean)
 
     @property
     def sd(self) -> Mapping[str, Reals]:
         """Each species' sample standard deviation at each time; NaN for a single run."""
-        return by_species(self.model.species, self._tally.values.sd)
+        return by_species(self._reported, self._tally.values.sd)
 
     @property
     def stopped(self) -> float:
@@ -135,7 +147,24 @@ class Runs(Summarised):
         return self._record
 
     def __getitem__(self, quantity: str) -> NDArray[Any]:
+        if missing := missing_counters(self._task.network, quantity):
+            if (key := tuple(missing)) not in self._recounted:
+                self._recounted[key] = recounted(self._task, self._kept, missing)
+            task, record = self._recounted[key]
+            return record.over_time(task, quantity)
         return self._kept.over_time(self._task, quantity)
+
+    @cached_property
+    def _recounted(self) -> dict[tuple[str, ...], tuple[Task, Record]]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_recounted"}
+
+    @property
+    def draws(self) -> Mapping[str, Reals]:
+        """What each run drew at its start, for each name with a `~`. `runs["beta"]` gives it too, at every time."""
+        return {without_stage(key): values for key, values in self._record.drawn(self._task).items()}
 
     @property
     def final(self) -> Mapping[str, NDArray[Any]]:
@@ -170,14 +199,19 @@ class Runs(Summarised):
 
     def quantile(self, q: ArrayLike) -> Mapping[str, NDArray[Any]]:
         """For each species and time, the least value that a share `q` of the runs do not exceed."""
-        return {s: np.quantile(self[s], shares(q), axis=0, method="inverted_cdf") for s in self.model.species}
+        return {s: np.quantile(self[s], shares(q), axis=0, method="inverted_cdf") for s in self._reported}
 
     def path(self, run: int = 0) -> SamplePath:
         """Every event of one run. The run is replayed from its seed, so nothing had to be stored."""
         if self.method != "exact":
-            raise InputError(f"Leaps pass over single events. For those, simulate with {option('method')} 'exact'.")
+            raise InputError(f"Steps pass over single events. For those, simulate with {option('method')} 'exact'.")
         run = whole(run, "run", 0, len(self._kept) - 1)
-        return replay(self._task, run, self._record.part(run, 1), self.until)
+        path, network = replay(self._task, run, self._record.part(run, 1), self.until), self._task.network
+        if not (network.counters or network.draws):
+            return path
+        model = self.model.with_values({key: float(values[run]) for key, values in self.draws.items()})
+        states = np.delete(path._states, [network.index[key] for key in network.counters], axis=1)
+        return replace(path, model=model, _states=read_only(states))
 
     def occupancy(self, *species: str, after: float = 0.0) -> pd.DataFrame:
         """The share of time spent in each state, over all kept runs. See `SamplePath.occupancy`."""
@@ -186,21 +220,24 @@ class Runs(Summarised):
     # Tables
 
     def to_xarray(self) -> xr.Dataset:
-        """Each species over `run` and `time`, with each run's `outcome`, `end_time` and `events`."""
+        """Each species over `run`, `time` and its indices; each run's `outcome`, `end_time`, `events` and draws."""
         import xarray as xr
 
-        species = self.model.species
-        dataset = xr.Dataset(self._dataset_parts(species), self._dataset_axes(species), self._dataset_attributes())
-        return dataset.set_coords([key for key in dataset.data_vars if key not in species])
+        variables, axes = self._dataset_parts(self._reported)
+        dataset = xr.Dataset(variables, axes, self._dataset_attributes())
+        return dataset.set_coords([key for key in dataset.data_vars if key not in self._reported])
 
-    def _dataset_parts(self, taken: Sequence[str]) -> dict[str, tuple[tuple[str, ...], NDArray[Any]]]:
-        run, time = self._dataset_axes(taken)
-        series = {key: ((run, time), self._record.over_time(self._task, key)) for key in self.model.species}
-        ends = self._ends() if self.kept else {}
-        return {**series, **{free_label(key, taken): ((run,), values) for key, values in ends.items()}}
-
-    def _dataset_axes(self, taken: Sequence[str]) -> dict[str, NDArray[Any]]:
-        return {free_label("run", taken): np.arange(self.kept), free_label("time", taken): self.time}
+    def _dataset_parts(self, taken: Sequence[str]) -> tuple[Variables, dict[str, NDArray[Any]]]:
+        strata = self._task.network.strata
+        taken = [*taken, *strata.indices]
+        run, time = free_label("run", taken), free_label("time", taken)
+        series, axes = by_index(
+            strata, (run, time), {key: self._record.over_time(self._task, key) for key in self._reported}
+        )
+        starts = {self._label_of_draw(array): indices for array, indices in strata.arrays.items()}
+        ends = {free_label(key, taken): values for key, values in self._ends().items()} if self.kept else {}
+        each_run, more = by_index(replace(strata, arrays=starts), (run,), ends)
+        return series | each_run, {run: np.arange(self.kept), time: self.time} | axes | more
 
     def _dataset_attributes(self) -> dict[str, Any]:
         return {"model": self.model.name, "method": self.method, "seed": self.seed}
@@ -228,7 +265,7 @@ class Runs(Summarised):
 
         - "runs": a row for each run and time, with `run`, `time` and the species.
         - "summary": a row for each time, with `S_mean`, `S_sd`, `S_q05`, `S_q50`, `S_q95` and so on.
-        - "ends": a row for each run, with `outcome`, `end_time`, `events` and the last state.
+        - "ends": a row for each run, with `outcome`, `end_time`, `events` its draws and the last state.
         - "events": a row for each event of each run, with `run`, `time`, `event` and the species.
         - "occupancy": a row for each state, with the `share` of time spent in it.
         """
@@ -248,16 +285,26 @@ class Runs(Summarised):
 
     def _ends(self) -> dict[str, NDArray[Any]]:
         stop = {} if self.stop is None else {"stop_time": self.stop_time}
-        return {"outcome": self.outcome, "end_time": self.end_time, **stop, "events": self.events}
+        drawn = {self._label_of_draw(key): values for key, values in self.draws.items()}
+        own = {"outcome": self.outcome, "end_time": self.end_time, **stop, "events": self.events}
+        return {free_label(key, drawn): values for key, values in own.items()} | drawn
+
+    def _label_of_draw(self, key: str) -> str:
+        """That of a species is `X_start`, because `X` is the species over time."""
+        array, bracket, rest = key.partition("[")
+        is_species = array in self.model.species
+        return free_label(f"{array}_start", self._task.network.initial) + bracket + rest if is_species else key
 
     def _size_text(self) -> str:
-        steps = {"exact": "", "leap": " with adaptive steps" if self.dt is None else f" with dt = {self.dt:g}"}
+        steps = (
+            "" if self.method == "exact" else " with adaptive steps" if self.dt is None else f" with dt = {self.dt:g}"
+        )
         kind = counted(self.runs, f"{self.method} run")
-        return f"{kind}{steps[self.method]} to time {number(self.until)}, seed {self.seed}"
+        return f"{kind}{steps} to time {number(self.until)}, seed {self.seed}"
 
     def _summary(self) -> list[str]:
         head = f"{self.model.name}: {self._size_text()} ({counted(self.total_events, 'event')})"
-        return [head, "", self._final_table(), "", *self._endings(), *about_rate_rules([self])]
+        return [head, "", self._final_table(), "", *self._endings(), *about_draws(self), *about_rate_rules([self])]
 
     def _final_table(self) -> str:
         model, final = self.model, self._tally.final
@@ -297,8 +344,18 @@ class Runs(Summarised):
             caution = " They are censored: the mean time leaves them out." if self.stopped else ""
             lines.append(f"{estimated(self.censored)} were still going at time {number(self.until)}.{caution}")
         sample = f" The range is from the first {self.kept:,} runs." if 20 <= self.kept < self.runs else ""
-        bias = "" if self.method == "exact" else " It leaves out the bias of leaping."
+        bias = {"exact": "", "leap": " It leaves out the bias of leaping."}.get(
+            self.method, " It leaves out the bias of the steps."
+        )
         return [*lines, f"± is one standard error.{bias}{sample}"]
+
+
+def about_draws(runs: Runs) -> list[str]:
+    if not (network := runs._task.network).draws:
+        return []
+    drawn = listing((f"{without_stage(key)} ~ {draw}" for key, draw in network.draws), 4)
+    is_start = not network.random.isdisjoint(network.counted)
+    return [f"Each run draws {drawn}." + (" The start shown is that for the means." if is_start else "")]
 
 
 def about_rate_rules(results: Sequence[Runs]) -> list[str]:

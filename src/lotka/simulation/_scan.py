@@ -22,7 +22,7 @@ from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
 from lotka.numerics._output_times import as_numbers
-from lotka.simulation._runs import Runs, about_rate_rules
+from lotka.simulation._runs import Runs, about_draws, about_rate_rules
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,17 +95,16 @@ class Scan(Summarised):
     def __getitem__(self, quantity: str) -> NDArray[Any]:
         return self._gather(lambda runs: runs[quantity])
 
+    def _by_name(self, values: Reals) -> dict[str, Reals]:
+        return dict(zip(self._points[0]._reported, np.moveaxis(values, -1, 0), strict=True))
+
     @property
     def mean(self) -> Mapping[str, Reals]:
-        return dict(
-            zip(self.model.species, np.moveaxis(self._gather(lambda r: r._tally.values.mean), -1, 0), strict=True)
-        )
+        return self._by_name(self._gather(lambda runs: runs._tally.values.mean))
 
     @property
     def sd(self) -> Mapping[str, Reals]:
-        return dict(
-            zip(self.model.species, np.moveaxis(self._gather(lambda r: r._tally.values.sd), -1, 0), strict=True)
-        )
+        return self._by_name(self._gather(lambda runs: runs._tally.values.sd))
 
     @property
     def stopped(self) -> Reals:
@@ -133,10 +132,8 @@ class Scan(Summarised):
 
     def _labels(self) -> list[str]:
         """A scanned start value is labelled `S_start`, because `S` is the species over time."""
-        species = self.model.species
-        return [
-            free_label(f"{key}_start", network_of(self.model).initial) if key in species else key for key in self.values
-        ]
+        species, keys = self.model.species, (key.replace("/", "_") for key in self.values)  # NetCDF forbids a slash
+        return [free_label(f"{key}_start", network_of(self.model).initial) if key in species else key for key in keys]
 
     def to_xarray(self) -> xr.Dataset:
         """That of `Runs`, with a labelled dimension for each scanned name."""
@@ -144,16 +141,16 @@ class Scan(Summarised):
 
         size = sum(point.kept * point._task.run_bytes for point in self._points)
         require_room(size, "A dataset of all kept runs", f"Lower {option('keep')}, or take one combination.")
-        taken = [*self.model.species, *self._labels()]
-        first, parts = self._points[0], [point._dataset_parts(taken) for point in self._points]
+        first, taken = self._points[0], [*self._points[0]._reported, *self._labels()]
+        parts, (own_axes, *_) = zip(*(point._dataset_parts(taken) for point in self._points), strict=True)
         shape = tuple(map(len, self.values.values()))
         stacked = {
             key: ((*self._labels(), *dims), np.array([part[key][1] for part in parts]).reshape(shape + values.shape))
             for key, (dims, values) in parts[0].items()
         }
-        axes = dict(zip(self._labels(), self.values.values(), strict=True)) | first._dataset_axes(taken)
+        axes = dict(zip(self._labels(), self.values.values(), strict=True)) | own_axes
         dataset = xr.Dataset(stacked, axes, first._dataset_attributes())
-        return dataset.set_coords([key for key in stacked if key not in self.model.species])
+        return dataset.set_coords([key for key in stacked if key not in first._reported])
 
     def to_frame(self, table: str = "runs") -> pd.DataFrame:
         """A table of `Runs.to_frame`, with a leading column for each scanned name."""
@@ -177,7 +174,7 @@ class Scan(Summarised):
         write_runs(path, self.to_xarray, self.model, self.time, self._points[0]._request(), points, self.values)
 
     def _summary(self) -> list[str]:
-        first, species = self._points[0], self.model.species[:4]
+        first, species = self._points[0], [key for key in self.model.species[:4] if "[" not in key]
         stops = first.stop is not None
         header = [
             *self.values,
@@ -192,5 +189,5 @@ class Scan(Summarised):
             rows.append([*map(number, values.values()), *stop, *means])
         caution = " Mean stop times leave out runs that were still going." if stops and self.censored.any() else ""
         head = f"{self.model.name}: {first._size_text()} for each of {counted(len(rows), 'combination')}"
-        notes = [f"± is one standard error.{caution}", *about_rate_rules(self._points)]
+        notes = [f"± is one standard error.{caution}", *about_draws(first), *about_rate_rules(self._points)]
         return [head, "", table(header, rows, most=40), "", *notes]

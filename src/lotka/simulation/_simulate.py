@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lotka._checks import checked_seed, choice, positive, real, whole
-from lotka._errors import InputError, SimulationError, warn
+from lotka._errors import InputError, ModelError, SimulationError, warn
 from lotka._memory_limit import require_room
-from lotka._wording import option
+from lotka._wording import option, setting
 from lotka.compiler._countable import require_countable
 from lotka.compiler._trigger_times import warn_of_missed_events
-from lotka.model._load import as_model
-from lotka.model._model import Model, network_of
+from lotka.model._load import as_model, with_origin
+from lotka.model._model import Model, counting, network_of, without_counters
 from lotka.model._reversible import warn_of_net_rates
 from lotka.numerics._output_times import END_OF_TIME, evenly, output_times, point_count, round_up
 from lotka.simulation._block import Watcher
@@ -66,6 +66,7 @@ def simulate(  # type: ignore[misc]
     max_events: int = DEFAULT_MAX_EVENTS,
     max_steps: int | None = None,
     progress: Callable[[float], None] | None = None,
+    origin: object = None,
 ) -> Runs | Scan | Curve:
     """Simulate random runs of a model.
 
@@ -78,9 +79,9 @@ def simulate(  # type: ignore[misc]
         runs: How many runs to make.
         seed: Run k of a seed is the same whatever the number of runs, threads or workers. If None, a
             seed is drawn, and reported in the result.
-        method: "exact"; "leap", which approximates and suits millions of individuals; or "ode", which
-            returns the `Curve` of `solve_ode`.
-        dt: The fixed step of leaping. Without it, leaps adapt their length.
+        method: "exact"; "leap", which approximates and suits millions of individuals; "euler", for binomial
+            steps of length `dt`; or "ode", which returns the `Curve` of `solve_ode`.
+        dt: The fixed step of "leap" or "euler". Without it, leaps adapt their length.
         stop: A condition, such as "I == 0", that ends a run.
         scan: Values for parameters or start values. The result is then a `Scan`, with `runs` runs for
             every combination.
@@ -92,13 +93,14 @@ def simulate(  # type: ignore[misc]
         max_events: The most events, or leaps, that one run may take; more is an error.
         max_steps: For "ode", the most steps that the solver may take.
         progress: Called now and then with the share of the work that is done.
+        origin: The date or time, in the files of the model's series, that is time 0. It overrides the model's own.
 
     Raises:
         InputError: An argument is invalid, or the result would not fit in memory.
         ModelError: The model cannot be simulated, for instance because a count is not whole.
         SimulationError: A rate became invalid, a run passed `max_events`, or the executor failed.
     """
-    model = as_model(model)
+    model = with_origin(as_model(model), origin)
     method = choice(method, "method", METHODS)
     if dt is not None and method not in ("leap", "euler"):
         raise InputError(
@@ -116,10 +118,18 @@ def simulate(  # type: ignore[misc]
             model, until=until, points=points, times=times, stop=stop, max_steps=max_steps or DEFAULT_MAX_STEPS
         )
 
-    require_countable(network_of(model))
+    require_countable(network := network_of(model))
+    if network.noises and dt is None:
+        raise ModelError(
+            f"{model.name} has gamma_noise, which is drawn once in each step. Simulate it with "
+            f"{setting('method', 'euler')} and a step {option('dt')}."
+        )
     runs = whole(runs, "runs", 1, MAX_RUNS)
     kept = runs if keep is None else min(runs, whole(keep, "keep", 0, MAX_RUNS))
     open_ended = times is None and (real(until) == math.inf or (until is None and stop is not None))
+    cut_short = open_ended and network.data_end is not None
+    if open_ended and network.data_end is not None:
+        open_ended, until = False, network.data_end.time
     if open_ended and method == "leap" and dt is None:
         raise InputError(
             f"Adaptive leaps end at the output times, so they need a span. Give a finite {option('until')}."
@@ -127,8 +137,9 @@ def simulate(  # type: ignore[misc]
     if progress is not None and not callable(progress):
         raise InputError(f"progress= takes a function of the share that is done, such as print, not {progress!r}.")
     grid, span = (evenly(1.0, point_count(points)), math.inf) if open_ended else output_times(until, points, times)
+    network.require_data_until(span)
     task = Task(
-        model=model,
+        model=counting(model),
         stop=None if stop is None else network_of(model).condition(stop, "the stop condition"),
         times=grid,
         until=span,
@@ -139,12 +150,14 @@ def simulate(  # type: ignore[misc]
     )
     values = None if scan is None else checked_values(scan)
     models = all_rounded_if(round, [model] if values is None else [model.with_values(v) for v in combinations(values)])
-    tasks = [task if each is model else replace(task, model=each) for each in models]
+    tasks = [task if each is model else replace(task, model=counting(each)) for each in models]
     _check_before_starting(tasks, kept)
     with workers_for(threads, executor, scheduler) as workers:
         results = _run(tasks, runs, kept, stop, workers, progress)
     if task.dt is not None:
         _warn_of_long_steps(task.dt, results)
+    if cut_short and network.data_end is not None and any(result.censored for result in results):
+        warn(f"Some runs were still going at time {span:g}, where the series {network.data_end.source} ends.")
     return results[0] if values is None else Scan(model, values, tuple(results))
 
 
@@ -163,7 +176,7 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
     for task in tasks:
         _ = task.inputs, task.course
         warn_of_missed_events(task.network)
-    warn_of_net_rates(network_of(first.model))
+    warn_of_net_rates(network_of(without_counters(first.model)))
 
 
 def _run(
@@ -196,10 +209,10 @@ def _run(
 
 
 def _warn_of_long_steps(dt: float, results: Sequence[Runs]) -> None:
+    adaptive = ", or leave it out for adaptive steps" if results[0].method == "leap" else ""
     strain = max(result._tally.strain / result.runs for result in results)
     if strain > _MOST_STRAIN:
         warn(
             f"With dt = {dt:g}, a step turns over about {strain:.0%} of a species or of a rate, so the result is "
-            f"biased. Try {option('dt')} {dt * _MOST_STRAIN / strain / 2:.1g} or less, or leave it out for "
-            "adaptive steps."
+            f"biased. Try {option('dt')} {dt * _MOST_STRAIN / strain / 2:.1g} or less{adaptive}."
         )

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -12,7 +13,11 @@ import xarray as xr
 from lotka._errors import InputError, collected_warnings
 from lotka._memory_limit import require_room
 from lotka.compiler.kernels._memory import END_FIELDS
-from lotka.model._model import network_of
+from lotka.model._data_files import Source
+from lotka.model._dimensions import element_in
+from lotka.model._load import read_again
+from lotka.model._model import Model, counting, network_of
+from lotka.model._strata import labels_of
 from lotka.model.text._reader import read_antimony
 from lotka.numerics._arrays import read_only
 from lotka.simulation._netcdf import opened, read_group
@@ -47,18 +52,23 @@ def read_runs(path: str | os.PathLike[str]) -> Runs | Scan:
 
 def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Runs | Scan:
     request, attributes = json.loads(root.attrs["request"]), root.attrs
-    with collected_warnings():  # they were given when the model was first read
-        is_older = "splits_net_rates" not in request
-        model = read_antimony(attributes["model_text"], source, attributes["model"], values_are_never_rates=is_older)
+    model = _model(attributes, arrays, source, is_older="splits_net_rates" not in request)
     scan = {key: read_only(np.array(values, dtype=float)) for key, values in (request["scan"] or {}).items()}
     settings, time = arrays["settings"], arrays.pop("time")
-    network = network_of(model)
+    network, shown = network_of(counting(model)), set(model.species)
     counts = np.empty((*settings.shape[:3], len(network.counted)), dtype=np.int64)
+    stored = {str(key): values.values for key, values in root.data_vars.items()}
     for i, species in enumerate(network.counted):
-        counts[..., i] = root[species].values.reshape(counts.shape[:3])
+        if species in shown:
+            array, labels = labels_of(species) if network.strata.arrays else (species, ())
+            position = network.strata.position_of(array, labels) if labels else ()
+            counts[..., i] = element_in(stored[array], position).reshape(counts.shape[:3])
+    if hidden := [i for i, species in enumerate(network.counted) if species not in shown]:
+        counts[..., hidden] = arrays["hidden_counts"]
     points = []
     for k, values in enumerate(combinations(scan)):
-        own = with_whole_start(model.with_values(values))  # a scan is rounded point by point
+        with collected_warnings():
+            own = counting(with_whole_start(model.with_values(values)))  # a scan is rounded point by point
         task = Task(
             model=own,
             stop=None if request["stop"] is None else network_of(own).condition(request["stop"], "the stop condition"),
@@ -72,9 +82,21 @@ def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Ru
         )
         ends = np.column_stack([*(arrays[f"end_{key}"][k] for key in END_FIELDS), arrays["final_state"][k]])
         unkept = _tally(arrays, k) if len(ends) < request["runs"] else None
-        record = Record(counts[k], settings[k], ends)
+        record = Record(
+            counts[k], settings[k], ends, arrays["draws"][k] if "draws" in arrays else np.empty((len(ends), 0))
+        )
         points.append(Runs._of(task, request["runs"], request["until"], request["stop"], record, unkept))
     return Scan(model, scan, tuple(points)) if scan else points[0]
+
+
+def _model(attributes: Mapping[Any, Any], arrays: dict[str, np.ndarray], source: str, is_older: bool) -> Model:
+    text, name = attributes["model_text"], attributes["model"]
+    if attributes["lotka_format"] == 1:
+        with collected_warnings():  # they were given when the model was first read
+            return read_antimony(text, source, name, values_are_never_rates=is_older)
+    stated = json.loads(attributes["model_source"])
+    files = {path: arrays[f"file{k}"].tobytes() for k, path in enumerate(stated["files"])}
+    return read_again(Source(text, files, stated["origin"], stated["changes"]), source, name)
 
 
 def _tally(arrays: dict[str, np.ndarray], k: int) -> Tally:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -51,7 +52,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Tally:
-    values: Moments  # times × species
+    values: Moments  # times × what the network reports
     final: Moments  # species
     stop_time: Moments
     outcomes: NDArray[np.int64]  # how many runs had each `Outcome`
@@ -77,13 +78,22 @@ def tally(task: Task, record: Record) -> Tally:
     return reduce(Tally.__add__, (_tally_piece(task, piece) for piece in pieces))
 
 
+def _columns(keys: Sequence[str], index: Mapping[str, int], counts: NDArray[Any], other: Callable[[str], Any]) -> Reals:
+    """Along the last axis: the counted species among `keys` as they are, and the others by their formulas."""
+    columns = counts[..., [index.get(key, 0) for key in keys]].astype(float)
+    for place, key in enumerate(keys):
+        if key not in index:
+            columns[..., place] = other(key)
+    return columns
+
+
 def _tally_piece(task: Task, record: Record) -> Tally:
     network, outcome = task.network, record.end("outcome").astype(np.int64)
     values: NDArray[Any] = record.counts
     final: Reals = record.final_state[:, : len(network.counted)]
-    if network.species != network.counted:
-        values = np.stack([record.over_time(task, species) for species in network.species], axis=-1)
-        final = np.stack([record.at_end(task, species) for species in network.species], axis=-1)
+    if network.reported != network.counted:
+        values = _columns(network.reported, network.index, values, lambda key: record.over_time(task, key))
+        final = _columns(network.shown, network.index, final, lambda key: record.at_end(task, key))
     return Tally(
         values=Moments.of(values),
         final=Moments.of(final),

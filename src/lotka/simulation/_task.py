@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import struct
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, cast
 
@@ -12,11 +14,12 @@ from numpy.typing import NDArray
 
 from lotka.compiler._inputs import Inputs
 from lotka.compiler.kernels._memory import END_FIELDS
-from lotka.model._formula import Formula
+from lotka.model._formula import Formula, number
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._quantities import value_of
 from lotka.model._reversible import two_way_network
+from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals
 
 if TYPE_CHECKING:
@@ -46,7 +49,10 @@ class Task:
     def inputs(self) -> Inputs:
         """Raises if random runs cannot be made of the model."""
         if self.stop not in self.network.memo:
-            self.network.memo[self.stop] = Inputs.of(self.network, self.stop)
+            # Each run has its own drawn start, so any count will do in place of a mean.
+            network, drawn = self.network, self.network.random & self.network.index.keys()
+            starts = {key: number(max(math.floor(network.initial[key]), 0)) for key in drawn}
+            network.memo[self.stop] = Inputs.of(network.with_formulas(starts) if drawn else network, self.stop)
         inputs: Inputs = self.network.memo[self.stop]
         return inputs
 
@@ -64,6 +70,10 @@ class Task:
             network.memo["course"] = self.until, course
         return cast("Course", course)
 
+    def with_values(self, values: Mapping[str, float]) -> Task:
+        """For the values of one run, by the names of their `=` statements."""
+        return replace(self, model=self.model.with_values({without_stage(k): float(v) for k, v in values.items()}))
+
     @property
     def keys(self) -> tuple[int, ...]:
         """Four unrelated words from the seed, so that neighbouring seeds share nothing."""
@@ -72,7 +82,7 @@ class Task:
     @property
     def run_bytes(self) -> int:
         """The memory that the record of one run takes."""
-        return 8 * (len(self.network.variables) * (len(self.times) + 1) + len(END_FIELDS))
+        return 8 * (len(self.network.variables) * (len(self.times) + 1) + len(END_FIELDS) + len(self.network.draws))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +92,7 @@ class Record:
     counts: NDArray[np.int64]  # runs × times × counted species
     settings: Reals  # runs × times × settings
     ends: Reals  # runs × (END_FIELDS + variables)
+    draws: Reals  # runs × the network's draws
 
     @staticmethod
     def empty(task: Task, runs: int) -> Record:
@@ -90,17 +101,19 @@ class Record:
             np.empty((runs, points, len(network.counted)), dtype=np.int64),
             np.empty((runs, points, len(network.settings))),
             np.empty((runs, len(END_FIELDS) + len(network.variables))),
+            np.empty((runs, len(network.draws))),
         )
 
     def fill(self, other: Record) -> None:
         self.counts[:], self.settings[:], self.ends[:] = other.counts, other.settings, other.ends
+        self.draws[:] = other.draws
 
     def __len__(self) -> int:
         return len(self.ends)
 
     def part(self, first: int, count: int) -> Record:
         rows = slice(first, first + count)
-        return Record(self.counts[rows], self.settings[rows], self.ends[rows])
+        return Record(self.counts[rows], self.settings[rows], self.ends[rows], self.draws[rows])
 
     def end(self, field: str) -> Reals:
         return self.ends[:, END_FIELDS.index(field)]
@@ -111,8 +124,15 @@ class Record:
 
     def over_time(self, task: Task, key: str) -> NDArray[Any]:
         """A species, a parameter or a formula, as runs × times."""
-        return value_of(task.network, key, self.counts, self.settings, task.times)
+        drawn = {name: values[:, None] for name, values in self.drawn(task).items()}
+        return value_of(task.network, key, self.counts, self.settings, task.times, drawn)
 
     def at_end(self, task: Task, key: str) -> NDArray[Any]:
         state, species = self.final_state, len(task.network.counted)
-        return value_of(task.network, key, state[:, :species].astype(np.int64), state[:, species:], self.end("time"))
+        if key in task.network.index:
+            return state[:, task.network.index[key]].astype(np.int64)
+        counts = state[:, :species].astype(np.int64)
+        return value_of(task.network, key, counts, state[:, species:], self.end("time"), self.drawn(task))
+
+    def drawn(self, task: Task) -> dict[str, Reals]:
+        return {key: values for (key, _), values in zip(task.network.draws, self.draws.T, strict=True)}

@@ -70,7 +70,7 @@ def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | 
         return None
     if len(axes) == 1 and len(below) != 1:
         return None
-    if len(axes) == 2 and len(written) == 3 and max(Counter([*firsts, written[0]]).values()) > 2 - (len(below) > 2):
+    if len(axes) == 2 and len(headings) == len(written) == 3 and len(set(firsts)) < len(firsts):
         return None  # a list of pairs, without a header
     used = [place for place, heading in enumerate(headings) if heading or kinds[below, place].any()]
     headings = [headings[place] for place in used]

@@ -81,7 +81,9 @@ def distribution(  # type: ignore[misc]
     if at is None:
         require_constant(network, f"The {kinds[0]} law")
         if reason := obstacle(network, condition):
-            raise InputError(f"The {kinds[0]} law cannot be computed, because {reason}. Ask for the law at a time.")
+            raise InputError(
+                f"The {kinds[0]} law cannot be computed, because {reason}. Ask for the law at a time, or simulate it."
+            )
     space = StateSpace(network, condition, checked_max_states(max_states))
     warn_of_net_rates(network)
     if at is not None:
@@ -90,7 +92,15 @@ def distribution(  # type: ignore[misc]
     law = _LONG_RUN[kinds[0]](space, tolerance)
     held = np.flatnonzero(law.probabilities > 0)
     return Distribution(
-        *(model, kinds[0], math.inf, read_only(law.probabilities[held]), law.error, law.is_estimate, law.solver),
+        *(
+            model,
+            kinds[0],
+            math.inf,
+            read_only(law.probabilities[held]),
+            law.error + space.starts.error,
+            law.is_estimate,
+            law.solver,
+        ),
         *(stop, law.decay_rate, space.states[held], np.arange(len(held)), np.empty(0)),
     )
 

@@ -58,6 +58,8 @@ class Distribution(Summarised):
         network = network_of(self.model)
         if quantity in network.index:
             return np.asarray(self._states[self._where, network.index[quantity]])
+        if drawn := sorted(network.formula_for(quantity).names & network.random - network.index.keys()):
+            raise InputError(f"'{drawn[0]}' differs from run to run, and is no part of the state. Simulate it instead.")
         settings = np.broadcast_to(self._settings, (len(self._where), len(self._settings)))
         return value_of(network, quantity, self._states[self._where], settings, np.array(self.time))
 
@@ -115,6 +117,8 @@ class Distribution(Summarised):
 
         species = list(self.model.species)
         columns = {key: self[key] for key in species} | {free_label("probability", species): self.probabilities}
+        if network_of(self.model).strata.stages:  # states that differ only in their stages are one row
+            return pd.DataFrame(columns).groupby(species, as_index=False).sum()
         return pd.DataFrame(columns).sort_values(species, ignore_index=True)
 
     def to_xarray(self) -> xr.Dataset:

@@ -61,12 +61,13 @@ def extinction(
     model = rounded_if(round, as_model(model))
     network = network_of(model)
     require_countable(network)
-    when = " + ".join(network.counted) + " == 0" if when is None else when
+    when = " + ".join(network.wholes) + " == 0" if when is None else when
     condition = network.condition(when, "the condition")
     if by is not None and not 0 <= real(by) < math.inf:
         raise InputError(f"{option('by')} must be a finite time of 0 or more, not {by!r}.")
     tolerance, max_states = checked_tolerance(tolerance), checked_max_states(max_states)
     by = None if by is None else float(by)
+    network.require_data_until(by or 0.0)
 
     def space() -> StateSpace:
         return StateSpace(network, condition, max_states)
@@ -92,12 +93,13 @@ def exactly(
     model: Model, space: StateSpace, fresh: StateSpace, when: str, by: float | None, tolerance: float
 ) -> Extinction:
     found = hitting(space, tolerance)
-    probability, log_mean = float(exp(found.probability[0])), float(found.mean[0])
+    log_probability, log_mean, log_square = found.from_start(space.starts.weights)
+    probability = float(exp(np.array(log_probability)))
     if abs(probability - 1) < 1e-12:
         probability = 1.0
     mean = float(exp(log_mean))
     # The variance is mean²·(E[T²]/mean² - 1).
-    spread = max(math.expm1(found.square[0] - 2 * log_mean), 0.0) if math.isfinite(log_mean) else 1.0
+    spread = max(math.expm1(log_square - 2 * log_mean), 0.0) if math.isfinite(log_mean) else 1.0
     if math.isinf(mean) and math.isfinite(log_mean):
         warn(f"The mean time is finite, but too large for a float: see log10_mean_time, {log_mean / math.log(10):.8g}.")
     tail_mean = min(mean, 1e307) if math.isfinite(log_mean) else math.nan
@@ -114,7 +116,7 @@ def exactly(
         log10_mean_time=log_mean / math.log(10),
         by=by,
         probability_by=by_then,
-        error_bound=max(found.error, waiting.law.lost),
+        error_bound=max(found.error, waiting.law.lost) + space.starts.error,
         error_is_estimate=found.is_estimate or bool(waiting.tail_rate),
         _hitting=found,
         _waiting=waiting,

@@ -127,6 +127,8 @@ class Extinction(Summarised):
         answers = (exp(found.probability), exp(found.mean)) if found else (self.probability, self.mean_time)
         labels = (free_label(label, species) for label in ("probability", "mean_time"))
         columns: dict[str, Any] = dict(zip(species, states.T, strict=True)) | dict(zip(labels, answers, strict=True))
+        if found is None and network.draws:  # the answers mix over the start
+            columns |= {key: [network.initial[key]] for key in species}
         if found is None and self.by is not None:
             columns[free_label("probability_by", species)] = self.probability_by
         return pd.DataFrame(columns).sort_values(list(species), ignore_index=True)

@@ -10,6 +10,7 @@ from lotka._errors import ModelError, SimulationError
 from lotka._wording import option
 from lotka.compiler._pulses import Pulses
 from lotka.compiler._trigger_times import warn_of_missed_events
+from lotka.markov.master_equation._drawn_start import obstacle_of_draws
 from lotka.markov.master_equation._state_space import StateSpace
 from lotka.markov.master_equation._switches import Schedule
 from lotka.markov.master_equation._uniformization import Law, Propagator
@@ -31,6 +32,8 @@ def obstacle(network: Network, stop: Formula | None) -> str | None:
     """Why the master equation cannot be solved for this model, if it cannot."""
     if network.slopes:
         return f"'{next(iter(network.slopes))}' has a rate rule"
+    if reason := obstacle_of_draws(network, stop):
+        return reason
     if stop is not None and CLOCK in stop.names:
         return "the condition involves time"
     for event in network.events:
@@ -52,13 +55,13 @@ class Evolution:
         self.space, self.tolerance, self.varying = space, tolerance, varies_with_time(network)
         self.propagator = Propagator(space, tolerance / 2 if self.varying else tolerance, removes)
         self.events = Schedule(space) if network.events or self.varying else None
-        self.law, self.time, self.estimated = Law.at_start(), 0.0, 0.0
+        self.law, self.time, self.estimated = Law.at_start(space), 0.0, 0.0
         self.step, self.steps = math.inf, 0
         self.pulses = Pulses(network.rates, network.index.keys())
 
     @property
     def error(self) -> float:
-        return self.law.lost + self.estimated
+        return self.law.lost + self.estimated + self.space.starts.error
 
     @property
     def settings(self) -> Reals:
@@ -66,6 +69,7 @@ class Evolution:
 
     def through(self, times: Reals) -> Iterator[Law]:
         """The law at each of some increasing times."""
+        self.space.network.require_data_until(float(times[-1]))
         self._settle()
         for time in times:
             while self.time < time:

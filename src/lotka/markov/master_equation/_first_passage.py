@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from lotka.markov.master_equation._linear_systems import Solver, exp, log
 from lotka.markov.master_equation._state_space import Counts, StateSpace, Truncation
@@ -27,6 +28,16 @@ class Hitting:
     solver: str
     is_estimate: bool = False
 
+    def from_start(self, weights: Reals) -> tuple[float, float, float]:
+        """The three logarithms, for a start in the first states with these probabilities."""
+        joint = log(weights) + self.probability[: len(weights)]
+        reaching = np.flatnonzero(joint > -math.inf)
+        if len(weights) == 1 or not reaching.size:
+            return float(self.probability[0]), float(self.mean[0]), float(self.square[0])
+        total = float(logsumexp(joint))
+        mean, square = (float(logsumexp(joint[reaching] + each[reaching])) - total for each in (self.mean, self.square))
+        return min(total, 0.0), mean, square
+
     def only(self, kept: Flags) -> "Hitting":
         return replace(self, **{key: getattr(self, key)[kept] for key in ("states", "probability", "mean", "square")})
 
@@ -43,10 +54,14 @@ def hitting_moments(rates: Any, targets: Flags, elsewhere: Flags | None = None) 
         return chance, first - chance, second - chance, solver
 
 
-def _within(truncation: Truncation, beyond: Beyond) -> Hitting:
+def _mixed(logarithms: Reals, weights: Reals) -> float:
+    return float(exp(logarithms[: len(weights)]) @ weights)
+
+
+def _within(truncation: Truncation, beyond: Beyond, weights: Reals) -> Hitting:
     rates = truncation.reflected if beyond.returns else truncation.rates
     chance, mean, square, solver = hitting_moments(rates, truncation.stopped, truncation.outside & (not beyond.returns))
-    lost = 0.0 if beyond.returns else float(exp(solver.right(log(rates @ truncation.outside.astype(float)))[0]))
+    lost = 0.0 if beyond.returns else _mixed(solver.right(log(rates @ truncation.outside.astype(float))), weights)
     if beyond.tail is not None and beyond.returns and beyond.tail.settles is False:
         # It returns for sure, but so slowly that the mean time is infinite wherever it can wander off.
         endless = reachable(rates.T, truncation.edge) & (chance > -math.inf)
@@ -64,17 +79,17 @@ def _agree(now: Hitting, before: Hitting, tolerance: float) -> Flags:
 
 
 def hitting(space: StateSpace, tolerance: float) -> Hitting:
-    """For the start, which is state 0, and for every other state whose answers have settled."""
-    before = None
+    """For the states to start in, which come first, and for every other state whose answers have settled."""
+    before, weights = None, space.starts.weights
     for truncation, beyond in truncations(space):
-        now = _within(truncation, beyond)
+        now = _within(truncation, beyond, weights)
         if not truncation.outside.any():
             return now
         if before is not None and (now.error <= tolerance or beyond.escapes):
             agree = _agree(now, before, tolerance)
             agree[: len(before.states)] &= (before.states <= space.caps // 2).all(axis=1)
-            if agree[0]:
-                change = abs(float(exp(now.probability[0]) - exp(before.probability[0])))
+            if agree[: len(weights)].all():
+                change = abs(_mixed(now.probability, weights) - _mixed(before.probability, weights))
                 escaping = now.error > tolerance
                 return replace(now.only(agree), error=change if escaping else now.error, is_estimate=escaping)
         before = now

@@ -43,14 +43,24 @@ def sample(
     leaps = leaps or sum(network.initial[key] for key in network.counted) >= _LEAPING_FROM
     budget = effort * (_LEAP_BUDGET if leaps else _EXACT_BUDGET / max(1.0, min(len(model.reactions), 200) / 8))
 
+    last = 1e15 if network.data_end is None else network.data_end.time
+
     def attempt(until: float, count: int, limit: float) -> Runs:
         method = "leap" if leaps else "exact"
-        return simulate(model, times=[until], runs=count, seed=seed, stop=when, method=method, max_events=int(limit))
+        return simulate(
+            model,
+            times=[until if network.data_end is None else min(until, last)],
+            runs=count,
+            seed=seed,
+            stop=when,
+            method=method,
+            max_events=int(limit),
+        )
 
     until = by or 1 / (turnover(model) or 1.0)
     pilot = attempt(until, _PILOT_RUNS, 1e8)
     seed = pilot.seed
-    while pilot.censored and until < 1e15:
+    while pilot.censored and until < last:
         try:
             longer = attempt(2 * until, _PILOT_RUNS, budget / _PILOT_RUNS)
         except SimulationError as error:

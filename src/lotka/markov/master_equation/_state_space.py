@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lotka._errors import SimulationError
+from lotka._errors import ModelError, SimulationError
 from lotka._memory_limit import require_room
 from lotka._wording import option, state
+from lotka.compiler._countable import require_countable
 from lotka.compiler._fault_messages import describe_rate
 from lotka.compiler._inputs import Inputs
+from lotka.compiler._lowering import lower
 from lotka.compiler._transitions import compile_transitions, moves_of
 from lotka.markov.master_equation import _enumeration
+from lotka.markov.master_equation._drawn_start import Start, TooManyStartsError, drawn_start, obstacle_of_draws
 from lotka.model._evaluate import evaluate
 from lotka.model._formula import CLOCK, Formula
 from lotka.model._network import Network
@@ -36,7 +39,7 @@ class TooLargeError(SimulationError):
 
 @dataclass(frozen=True, eq=False)
 class Truncation:
-    """The states within some caps, and those one move outside. The start is state 0."""
+    """The states within some caps, and those one move outside. The states to start in come first."""
 
     states: Counts
     rates: Any  # sparse, with nothing on the diagonal or in the rows of `outside` and `stopped`
@@ -64,13 +67,31 @@ class Truncation:
         return np.asarray(self.rates @ self.outside.astype(float) > 0)
 
 
+def _starts(network: Network, max_states: int) -> Start:
+    if network.random.isdisjoint(network.counted):
+        return Start(Inputs.of(network, None).start[None, : len(network.counted)].astype(np.int64), np.ones(1), 0.0)
+    require_countable(network)
+    if reason := obstacle_of_draws(network, None):
+        raise ModelError(f"The master equation of {network.name} cannot be solved: {reason}. Simulate it instead.")
+    try:
+        start = drawn_start(network, max_states)
+    except TooManyStartsError:
+        raise TooLargeError(
+            f"{network.name} can start in more than {max_states:,} states. Simulate it instead, or raise "
+            f"{option('max_states')}."
+        ) from None
+    lower(network, None)  # refuses stoichiometries that are not whole
+    return start
+
+
 class StateSpace:
     """States keep their numbers as the space grows. Nothing leads out of those where `stop` holds."""
 
     def __init__(self, network: Network, stop: Formula | None, max_states: int) -> None:
         network = two_way_network(network)
         self.network, self.stop, self.max_states = network, stop, max_states
-        self.start = Inputs.of(network, None).start[: len(network.counted)].astype(np.int64)
+        self.starts = _starts(network, max_states)
+        self.start = self.starts.states[self.starts.weights.argmax()]
         self._function, names = compile_transitions(network.structure, stop)
         self._place = {key: k for k, key in enumerate(names)}
         self.moves = np.zeros((len(moves_of(network)), len(self.start)), dtype=np.int64)
@@ -93,8 +114,8 @@ class StateSpace:
             counters,
         )
         self.blend([0.0], [1.0])
-        self.numbers_of(self.start[None])
-        self.caps = np.full(len(self.start), max(_FIRST_CAP, 2 * int(self.start.sum())))
+        self.numbers_of(self.starts.states)
+        self.caps = np.full(len(self.start), max(_FIRST_CAP, 2 * int(self.starts.states.sum(axis=1).max())))
 
     def __len__(self) -> int:
         return int(self.arrays.counters[_enumeration.COUNT])

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from lotka._errors import ModelError
 from lotka._wording import option
-from lotka.markov.master_equation._linear_systems import Solver, exp, point, stationary_in
+from lotka.markov.master_equation._linear_systems import Solver, exp, log, stationary_in
 from lotka.markov.master_equation._state_space import StateSpace, TooLargeError, Truncation
 from lotka.markov.master_equation._truncation import Beyond, truncations
 from lotka.numerics._arrays import Reals
@@ -31,15 +31,15 @@ class LongRun:
     decay_rate: float = math.nan
 
 
-def _entering(rates: Any, ends: Flags) -> tuple[Reals, Solver]:
-    """The law of the first state in `ends` that the chain enters."""
-    solver = Solver(rates, ~ends)
-    if ends[0]:
-        return exp(point(len(ends), 0)), solver
-    times = solver.left(point(len(ends), 0))
+def _entering(rates: Any, ends: Flags, weights: Reals) -> tuple[Reals, Solver]:
+    """The law of the first state in `ends` that the chain enters, if it starts in the first states by `weights`."""
+    solver, start = Solver(rates, ~ends), np.pad(weights, (0, len(ends) - len(weights)))
+    if ends[: len(weights)].all():
+        return start, solver
+    times = solver.left(log(np.where(ends, 0.0, start)))
     # A time beyond the range of floats lies where nothing leads to an end.
     leads_out = rates @ ends.astype(float) > 0
-    return np.where(ends, exp(np.where(leads_out, times, -math.inf)) @ rates, 0.0), solver
+    return np.where(ends, exp(np.where(leads_out, times, -math.inf)) @ rates + start, 0.0), solver
 
 
 def _grown(space: StateSpace, tolerance: float, solve: Callable[[Truncation, Beyond], LongRun | None]) -> LongRun:
@@ -73,7 +73,7 @@ def final_law(space: StateSpace, tolerance: float) -> LongRun:
                 f"Some runs of {name} never come to rest, so it has no final law. Ask for the stationary one, or "
                 f"end the runs with {option('stop')}."
             )
-        law, solver = _entering(rates, ends)
+        law, solver = _entering(rates, ends, space.starts.weights)
         lost = float(law[truncation.outside].sum())
         if beyond.grows and lost > max(tolerance, 1e-3) and len(space) > 2000:
             raise ModelError(
@@ -97,7 +97,9 @@ def stationary_law(space: StateSpace, tolerance: float) -> LongRun:
         if tail is not None and tail.is_endless and not beyond.returns and (settled & truncation.edge).any():
             return None
         sure = beyond.returns or (tail is not None and tail.is_endless and tail.escapes is False)
-        entering, solver = _entering(rates if sure else truncation.rates, settled | truncation.outside)
+        entering, solver = _entering(
+            rates if sure else truncation.rates, settled | truncation.outside, space.starts.weights
+        )
         lost = float(entering[truncation.outside].sum())
         if beyond.grows and lost > max(tolerance, 1e-3) and len(space) > 20_000:
             _refuse_stationary(space, "can drift off for ever")

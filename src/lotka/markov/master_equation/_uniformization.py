@@ -37,8 +37,8 @@ class Law:
     lost: float = 0.0
 
     @staticmethod
-    def at_start() -> "Law":
-        return Law(np.zeros(1, dtype=np.int32), np.ones(1))
+    def at_start(space: StateSpace) -> "Law":
+        return Law(np.arange(len(space.starts.weights), dtype=np.int32), space.starts.weights.copy())
 
     def distance(self, other: "Law") -> float:
         """The sum of absolute differences."""

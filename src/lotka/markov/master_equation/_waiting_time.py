@@ -38,7 +38,7 @@ class Waiting:
         self.caps = caps
         self.propagator, self.tolerance = Propagator(space, tolerance, removes=True), tolerance
         self.ever, self.mean = ever, mean
-        self.law, self.time = Law.at_start(), 0.0
+        self.law, self.time = Law.at_start(space), 0.0
         self.starts: list[float] = []
         self.slices: list[tuple[float, Slice]] = []  # with what had ended before
         self.ended: list[float] = []  # by the end of each slice

@@ -45,7 +45,7 @@ class Expansion:
         strata: The indices and the indexed names.
         shaping: The values that subscripts, ranges and conditions have read, with the line of the first such use.
         set_on: The line that gave each of those its value.
-        broad: The lines whose statements are made for many labels.
+        broad: The places in the text of the tokens whose statements are made for many labels.
     """
 
     def __init__(self, statements: list[Statement], draft: Draft, files: DataFiles) -> None:
@@ -56,7 +56,7 @@ class Expansion:
         self.subscripts = Subscripts(self.strata, self._constant)
         self.shaping: dict[str, tuple[float, int]] = {}
         self.set_on: dict[str, int] = {}
-        self.broad: set[int] = set()
+        self.broad: set[int | None] = set()
         self._line = 0
         self._tables: dict[tuple[Any, ...], Mapping[tuple[str, ...], float]] = {}
         self._top = [item for item in self.items if isinstance(item, Statement)]
@@ -165,7 +165,7 @@ class Expansion:
     def _for_each_label(self, statement: Statement, scope: Scope) -> list[Statement]:
         implied = self._implied(statement.parts, scope)
         if implied or scope:
-            self.broad.add(self._line)
+            self.broad.update(leaf.start_pos for leaf in leaves(statement.parts) if isinstance(leaf, Token))
         twice = {key.rstrip("′") for key, _ in implied if key.endswith("′")}
         made = []
         for labels in product(*(index.labels for _, index in implied)):

@@ -33,7 +33,8 @@ class Extensions:
         self.expansion: Expansion | None = None
         self.stages: dict[str, tuple[str, ...]] = {}
         self.timed: dict[str, int] = {}  # the place of each species' reaction with `after`
-        self.warned: set[int] = set()
+        self.set_at: dict[str, int | None] = {}  # where in the text each name was last set
+        self.warned: set[int | None] = set()  # the statements, by their places in the text
         if origin is not None:
             read_origin(origin)
 
@@ -54,13 +55,13 @@ class Extensions:
             raise MisuseError(statement, str(error)) from None
         self.series.origin = self.given_origin or written
 
-    def warns_of_override(self, earlier: int, line: int) -> bool:
-        """Not if a value for one element follows a loop; and only once for a line."""
+    def may_override(self, subject: Token) -> bool:
+        """Whether in silence: if a value for one element follows a loop, or the statement has been warned of."""
         if self.expansion is None:
-            return True
-        is_new, broad = line not in self.warned, self.expansion.broad
-        self.warned.add(line)
-        return is_new and (line in broad or earlier not in broad)
+            return False
+        earlier, self.set_at[subject] = self.set_at.get(subject), subject.start_pos
+        broad = self.expansion.broad
+        return (earlier in broad and subject.start_pos not in broad) or subject.start_pos in self.warned
 
     def distribution(self, written: Formula, key: Token) -> Draw:
         if written.op != "call" or written.value not in FAMILIES:
@@ -94,6 +95,8 @@ class Extensions:
     def declare(self, has_noise: bool, concentrations: Mapping[str, str]) -> set[str]:
         """Once the calls are written out. Returns the names that formulas may use, though nothing declares them."""
         draft = self.draft
+        if marked := sorted(key for key in draft.declared if key.endswith("}")):
+            raise ModelError(f"{draft.source}: '{marked[0]}' is how a stage is named. Write it without the braces.")
         for key in concentrations:
             if "[" in key or key in self.stages or key in draft.draws:
                 raise ModelError(
@@ -106,13 +109,13 @@ class Extensions:
             self._freeze_shaping_values(self.expansion)
             define_totals(draft)
             check_written_out_size(draft, MAX_TERMS)
-        return {*draft.noises, *self._counters(), *(names[-1] for names in self.stages.values())}
+        return {*draft.noises, *self._counters(), *(key for names in self.stages.values() for key in names)}
 
     def _freeze_shaping_values(self, expansion: Expansion) -> None:
         """What a subscript, a range or a condition has read must stay as it was."""
         draft, changing = self.draft, self.draft.changing
         for key in sorted(expansion.subscripts.read_as_numbers & draft.declared):
-            line = (draft.values.get(key) or draft.definitions.get(key) or (None, min(expansion.broad, default=1)))[1]
+            line = (draft.values.get(key) or draft.definitions.get(key) or (None, 1))[1]
             draft.fail(line, f"'{key}' is a loop variable too, which hides it in the loop's formulas. Rename one.")
         for key, (_, line) in expansion.shaping.items():
             set_on = (draft.values.get(key) or draft.definitions[key])[1]

@@ -320,7 +320,8 @@ class _Reader:
 
     def _store(self, table: Statements, subject: Subject, formula: Formula) -> None:
         key, line = self._subject(subject), _line(subject.key)
-        if key in table and table[key][0] != formula and self.extensions.warns_of_override(table[key][1], line):
+        if not self.extensions.may_override(subject.key) and key in table and table[key][0] != formula:
+            self.extensions.warned.add(subject.key.start_pos)
             warn(
                 f"{self.draft.source}, line {line}: '{key}' was already set on line {table[key][1]}. "
                 "The later value is used."

@@ -129,9 +129,10 @@ class Subscripts:
             raise ModelError(index.lacks(text))
         values = {key: self._place(scope[key], index) if key in scope else self.constant(key) for key in formula.names}
         place = _with_ring_remainders(formula, values)
-        if operands := remainder_operands(formula):  # on a ring from 1 to n, 0 is n
-            label = index.at(place) or index.at(place + _with_ring_remainders(operands[1], values))
-        if label := label or index.at(place):
+        if (operands := remainder_operands(formula)) and (size := _with_ring_remainders(operands[1], values)):
+            first = index.places[index.labels[0]]
+            place = first + (place - first) % size  # on a ring from 1 to n, 0 is n
+        if label := index.at(place):
             return label
         given = listing(f"{key} = {scope[key].label}" for key in sorted(formula.names & scope.keys()))
         raise ModelError(
