@@ -61,12 +61,15 @@ def _quantile(
 ) -> Value:
     """The functions emit the ratios, ln P(0), and the mean less a whole number, in the branches that need them."""
     code, large = u.code, mean >= _LEAST_EXPANDED_MEAN
-    count = code.variable(0.0, u.raw.type)
-    may_fire = ~large & (1.0 - u < mean)  # P(0) is at least 1 - mean
-    summed = may_fire & (u <= _LARGEST_SUMMED)
-    doubtful = code.variable((may_fire & ~summed).as_bitmask())
+    # Bonferroni's bounds settle most draws of a tiny mean: P(X ≥ 1) lies within `pairs` below it, and P(X ≥ 2) ≤ `pairs`.
+    tail, pairs = 1.0 - u, 0.5 * mean * mean
+    one = (pairs < tail) & (tail < mean - pairs)
+    unsettled = ~large & (tail < mean) & ~one
+    summed = unsettled & (u <= _LARGEST_SUMMED)
+    count, doubtful = code.variable(code.select(one, 1.0, 0.0)), code.variable((unsettled & ~summed).as_bitmask())
     with code.when(summed.any()):
-        count.set(_by_summation(code.select(summed, u, 0.0), code.select(summed, exp(log_of_none()), 0.0), ratios()))
+        found = _by_summation(code.select(summed, u, 0.0), code.select(summed, exp(log_of_none()), 0.0), ratios())
+        count.set(code.select(summed, found, count.get()))
     with code.when(large.any()):
         offset, error = _expansion(normal_quantile(u), mean, p)
         whole = code.intrinsic("floor", mean)

@@ -1,12 +1,11 @@
 """Emit the rates of a fixed step in all lanes: first the terms in time, then the noises, then each reaction."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval, at_least_zero
-from lotka.compiler._ir import FLAG, REAL, Value, lanes_of
+from lotka.compiler._ir import FLAG, REAL, Cell, Value, lanes_of
 from lotka.compiler._lowering import Channel
 from lotka.compiler.kernels._elementary import power
 from lotka.compiler.kernels._formula_loops import FormulaLoops, Member
@@ -18,6 +17,8 @@ from lotka.model._formula import CLOCK, Formula, apply, chain, factors, name, nu
 
 # A noise stays above this, so that a rate of 0 always means that the reaction cannot fire.
 _LEAST_NOISE = 1e-150
+_TIMES = ("time of rates", "first time inside", "last time inside")
+_TERMS_AT_ONCE = 8  # lanes; the code for a series grows with them
 
 
 class Totals(NamedTuple):
@@ -35,6 +36,7 @@ class StepRates:
     def __init__(self, spec: Spec, memory: Memory) -> None:
         self.spec, self.program, self.memory, self.code = spec, spec.program, memory, memory.code
         self.reals = lanes_of(REAL, spec.width)
+        memory.layout.add(_TIMES)
         self.terms = FormulaLoops(memory, ([term] for term in self.program.terms))
         self.sigmas = FormulaLoops(memory, ([sigma] for sigma in self.program.noises))
         self.rates = FormulaLoops(memory, ([c.windowed, _presence(c)] for c in self.program.channels))
@@ -103,29 +105,36 @@ class StepRates:
 
     def _compute_terms(self, step: Step, time: Value, live: Value, terms_alike: Value) -> None:
         """Lanes usually keep in step, and then one computes for all: a sine or a series is dear in each lane."""
-        code = self.code
-        if self.spec.width == 1:
-            return self._set_terms(step, self._evaluator, time)
-        lead = Lane(self.memory, code.lowest_set_bit(live.as_bitmask()))
-        own = Step(*(value.in_lane(lead.index) for value in step))
-
-        def evaluator_of_lead(member: Member, time: Value) -> Evaluator:
-            return Evaluator(code, lambda key: time if key == CLOCK else lead["v0", member.row(key)].get())
-
-        apart = live & (step.start.differs(own.start) | step.length.differs(own.length))
-        with code.either(terms_alike & ~apart.any()) as (once, in_each):
+        code, memory, width = self.code, self.memory, self.spec.width
+        for key, value in zip(_TIMES, (time, *step.inside()), strict=True):
+            memory.across(key).set(value)
+        lead = code.lowest_set_bit(live.as_bitmask())
+        if width == 1:
+            return self._set_terms(lead, 1, for_all=True)
+        apart = step.start.differs(step.start.in_lane(lead)) | step.length.differs(step.length.in_lane(lead))
+        with code.either(terms_alike & ~(live & apart).any()) as (once, in_each):
             with once:
-                self._set_terms(own, evaluator_of_lead, time.in_lane(lead.index))
+                self._set_terms(lead, 1, for_all=True)
             with in_each:
-                self._set_terms(step, self._evaluator, time)
+                group = min(width, _TERMS_AT_ONCE)
+                for g in code.each(width // group):
+                    self._set_terms(g * group, group, for_all=False)
 
-    def _set_terms(self, step: Step, evaluator_of: Callable[[Member, Value], Evaluator], time: Value) -> None:
-        span, first = Interval(*step.inside()), self.memory.layout.row["t0"]
+    def _set_terms(self, first: Value, lanes: int, for_all: bool) -> None:
+        """Each term and its bounds over the step, as some lanes from the `first` on have them."""
+        memory, row = self.memory, self.memory.layout.row
+
+        def cell(place: Value | int) -> Cell:
+            return memory.work.cell(first + place * self.spec.width, lanes_of(REAL, lanes))
+
+        time, *span = (cell(row[key]).get() for key in _TIMES)
         for member in self.terms:
-            (term,), evaluator = member.formulas, evaluator_of(member, time)
-            values = (evaluator.real(term), *Bounds(evaluator, CLOCK.__eq__, lambda _: span).real(term))
+            evaluator = Evaluator(self.code, lambda key, of=member: time if key == CLOCK else cell(of.row(key)).get())  # type: ignore[misc]
+            bounds = Bounds(evaluator, CLOCK.__eq__, lambda _: Interval(*span))
+            values = (evaluator.real(*member.formulas), *bounds.real(*member.formulas))
             for key, value in zip(("v0", "low", "high"), values, strict=True):
-                self.memory.across(key, member.number + first).set(value)
+                place = member.number + row["t0"]
+                (memory.across(key, place) if for_all else cell(place + row[key])).set(value)
 
     def _draw_noises(self, step: Step, time: Value, live: Value) -> None:
         code, memory = self.code, self.memory
