@@ -15,32 +15,31 @@ import pandas as pd
 
 import lotka
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "inference"
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+DATA = SHARED / "data" / "inference"
 BETA, ONSET, RECOVERY = 0.04, 1 / 3, 0.25
 FIRST_GROUP, FIRST_CASES = "30-34", 100
 DAYS, STEPS_A_DAY, RUNS, ROUNDS = 200, 4, 1024, 5
 DT = 1 / STEPS_A_DAY
-
-
-def seir(people, contacts):
-    lines = [f"beta = {BETA}; sigma = {ONSET}; mu = {RECOVERY}"]
-    for a, label in enumerate(people.index):
-        force = " + ".join(f"C{a}_{b}*I{b}/N{b}" for b in range(len(people)))
-        lines += [
-            f"S{a} -> E{a}; beta*S{a}*({force})",
-            f"E{a} -> I{a}; sigma*E{a}",
-            f"I{a} -> R{a}; mu*I{a}",
-            f"N{a} = {people[label]}; S{a} = N{a} - I{a}; E{a} = 0; R{a} = 0",
-            f"I{a} = {FIRST_CASES * (label == FIRST_GROUP)}",
-            *(f"C{a}_{b} = {contacts.loc[label, other]}" for b, other in enumerate(people.index)),
-        ]
-    return lotka.parse("\n".join(lines))
+PEOPLE, CONTACTS = DATA / "uk_population_2020.csv", DATA / "uk_contacts_all.csv"
+SEIR = f"""
+index age = labels("{PEOPLE}")
+N[age] = table("{PEOPLE}")
+C[age, age] = table("{CONTACTS}")
+for a in age:
+    S[a] -> E[a]; beta*S[a]*sum(C[a, b]*I[b]/N[b] for b in age)
+    E[a] -> I[a]; sigma*E[a]
+    I[a] -> R[a]; mu*I[a]
+    S[a] = N[a] - I[a]; E[a] = 0; I[a] = 0; R[a] = 0
+end
+I["{FIRST_GROUP}"] = {FIRST_CASES}
+beta = {BETA}; sigma = {ONSET}; mu = {RECOVERY}
+"""
+LONDON_RUNS, LONDON_DAYS = 2000, 5110
 
 
 def with_lotka(model, method, runs):
-    options = {"until": DAYS, "points": DAYS + 1, "seed": 1, "threads": 1}
-    with warnings.catch_warnings(action="ignore", category=lotka.LotkaWarning):  # a quarter of a day is a coarse step
-        return lotka.simulate(model, method=method, dt=DT, runs=runs, **options)
+    return lotka.simulate(model, method=method, dt=DT, runs=runs, until=DAYS, points=DAYS + 1, seed=1, threads=1)
 
 
 def with_numpy(people, contacts, method, runs):
@@ -67,13 +66,13 @@ def with_numpy(people, contacts, method, runs):
     return record
 
 
-def check_agreement(method, ours, theirs):
+def check_agreement(method, groups, ours, theirs):
     """Each group's infected, on the way up, near the peak and on the way down; and its final size."""
     for kind, day in (("I", 20), ("I", 70), ("I", 120), ("R", DAYS)):
-        for a, other in enumerate(theirs[day, "SEIR".index(kind)]):
-            own = ours[f"{kind}{a}"][:, day]
+        for group, other in zip(groups, theirs[day, "SEIR".index(kind)], strict=True):
+            own = ours[f"{kind}[{group}]"][:, day]
             if abs(own.mean() - other.mean()) > 5 * np.sqrt((own.var() + other.var()) / RUNS):
-                sys.exit(f"NumPy disagrees on {kind} of group {a} under {method}: {other.mean()} against {own.mean()}")
+                sys.exit(f"NumPy disagrees on {kind}[{group}] under {method}: {other.mean()} against {own.mean()}")
 
 
 def least_seconds(*works):
@@ -86,21 +85,31 @@ def least_seconds(*works):
     return least
 
 
-def main():
-    if not DATA.is_dir():
-        print(f"The benchmark of fixed steps is skipped: it needs the populations and contacts in {DATA}.")
-        return
-    people = pd.read_csv(DATA / "uk_population_2020.csv", index_col=0)["population"]
-    contacts = pd.read_csv(DATA / "uk_contacts_all.csv", index_col=0)
-    model = seir(people, contacts)
+def print_comparison():
+    people, contacts = pd.read_csv(PEOPLE, index_col=0)["population"], pd.read_csv(CONTACTS, index_col=0)
+    model = lotka.parse(SEIR)
     draws = DAYS * STEPS_A_DAY * len(model.reactions)
     print("\n| ns a reaction and step | lotka | NumPy | times as fast | lotka, a single run |\n| --- |" + " ---: |" * 4)
     for method in ("leap", "euler"):
         ours, theirs = partial(with_lotka, model, method), partial(with_numpy, people, contacts, method, RUNS)
-        check_agreement(method, ours(RUNS), theirs())
+        check_agreement(method, people.index, ours(RUNS), theirs())
         many, numpy, one = (1e9 * s / draws for s in least_seconds(partial(ours, RUNS), theirs, partial(ours, 1)))
         print(f"| {method} | {many / RUNS:.1f} | {numpy / RUNS:.1f} | {numpy / many:.1f} | {one:.0f} |")
 
 
+def print_london():
+    """Measles in daily steps: a small model with a power, two series, school terms and gamma noise."""
+    text = (SHARED / "models" / "london.ant").read_text().partition("reported :=")[0]
+    model, day = lotka.parse(text.replace("../data/inference", str(DATA))), 1 / 365.25
+    options = {"until": LONDON_DAYS * day, "points": 2, "runs": LONDON_RUNS, "seed": 1, "threads": 1}
+    (seconds,) = least_seconds(partial(lotka.simulate, model, method="euler", dt=day, **options))
+    print(f"\nLondon, {LONDON_RUNS:,} runs of {LONDON_DAYS:,} steps: {seconds:.2f} s")
+
+
 if __name__ == "__main__":
-    main()
+    if DATA.is_dir():
+        warnings.simplefilter("ignore", lotka.LotkaWarning)  # these steps are as coarse as is usual in the field
+        print_comparison()
+        print_london()
+    else:
+        print(f"The benchmark of fixed steps is skipped: it needs the populations and contacts in {DATA}.")

@@ -11,7 +11,7 @@ from lotka.model._model import network_of
 from lotka.simulation._resumable import ResumableRuns
 from lotka.simulation._task import Task
 
-METHODS = ("lanes", "tree", "adaptive leap", "fixed leap", "euler")
+METHODS = ("lanes", "tree", "adaptive leap", "fixed leap", pytest.param("euler", marks=pytest.mark.verify))
 each_method = pytest.mark.parametrize("method", METHODS)
 DEATH = "X -> ; mu*X\nX = 100; mu = 1/life; life = 2\n"
 DT = 2**-9

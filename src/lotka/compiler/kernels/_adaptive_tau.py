@@ -25,6 +25,7 @@ from lotka.compiler.kernels._method import Spec
 from lotka.compiler.kernels._poisson import poisson
 from lotka.compiler.kernels._recording import record_before
 from lotka.compiler.kernels._tau_leaping import Leap
+from lotka.compiler.kernels._thinning import Windows
 from lotka.compiler.kernels._xoshiro import logarithm, uniform
 from lotka.model._formula import CLOCK, Formula
 
@@ -61,6 +62,7 @@ def _orders_and_scarcity(program: Program) -> tuple[list[int], list[int]]:
 class AdaptiveLeap(Leap):
     def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
+        self.windows = Windows(self.program, memory, self.reactions.survey) if self.program.terms else None
         orders, scarce = _orders_and_scarcity(self.program)
         self.orders = memory.layout.table(orders)
         self.scarce = memory.layout.table(count * read for count, read in zip(scarce, self.is_read, strict=True))

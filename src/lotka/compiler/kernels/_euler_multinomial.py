@@ -5,6 +5,7 @@ h, each individual leaves with probability 1 - exp(-r·h), by an exit chosen in 
 is drawn as one binomial for each exit, among those that the earlier exits have left. Other reactions are Poisson.
 """
 
+from lotka.compiler._instants import STEPS
 from lotka.compiler._ir import Value
 from lotka.compiler._lowering import Channel, Program
 from lotka.compiler.kernels._elementary import exp_and_expm1
@@ -16,11 +17,10 @@ from lotka.compiler.kernels._reactions import Lists
 from lotka.compiler.kernels._step_grid import Step
 from lotka.model._formula import CLOCK
 
-_JUMPING = ("floor", "ceil", "piecewise", "lookup", "position")
 _TINY = 1e-300
 
 
-def used_up(program: Program, channel: Channel) -> dict[int, int]:
+def _used_up(program: Program, channel: Channel) -> dict[int, int]:
     """How many of each species one firing takes away."""
     return {i: -change for i, change in channel.changes if change < 0 and i < program.species}
 
@@ -28,7 +28,7 @@ def used_up(program: Program, channel: Channel) -> dict[int, int]:
 def _may_jump_with_time(program: Program) -> bool:
     formulas = (*(channel.rate for channel in program.channels), *program.noises)
     nodes = (node for formula in formulas if CLOCK in formula.names for node in formula.walk())
-    return any(CLOCK in node.names and (node.is_condition or node.op in _JUMPING) for node in nodes)
+    return any(CLOCK in node.names and (node.is_condition or node.op in STEPS) for node in nodes)
 
 
 class EulerMultinomial(FixedStep):
@@ -40,7 +40,7 @@ class EulerMultinomial(FixedStep):
         exits: dict[int, list[int]] = {}
         self.free: list[int] = []
         for j, channel in enumerate(program.channels):
-            source = min(used_up(program, channel), default=None)
+            source = min(_used_up(program, channel), default=None)
             (self.free if source is None else exits.setdefault(source, [])).append(j)
         self.sources = [(i, each[0], len(each)) for i, each in exits.items()]
         self.later_exits = Lists(memory, ([(j,) for j in each[:0:-1]] for each in exits.values()), fields=1)

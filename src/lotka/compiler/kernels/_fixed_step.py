@@ -12,8 +12,7 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import chain
 
-from lotka.compiler._formulas import Evaluator
-from lotka.compiler._ir import FLAG, REAL, Value, lanes_of
+from lotka.compiler._ir import REAL, Value, lanes_of
 from lotka.compiler.kernels._elementary import multiply_add
 from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.compiler.kernels._inversion import poisson_quantile
@@ -34,7 +33,7 @@ _Entries = dict[int, list[tuple[int, int]]]
 class FixedStep(Leap):
     def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
-        self.reals, self.flags = lanes_of(REAL, spec.width), lanes_of(FLAG, spec.width)
+        self.reals = lanes_of(REAL, spec.width)
         self.rates = StepRates(spec, memory)
         self.reacting = sorted({i for channel in self.program.channels for i, _ in channel.changes})
         gains: _Entries = {i: [] for i in self.reacting}
@@ -49,7 +48,7 @@ class FixedStep(Leap):
         # One entry for each variable that reacts, and a last one for the rates' own change with time.
         self.strain = Strain(memory, len(self.reacting) + 1)
         memory.layout.reserve("before", len(self.reacting))
-        memory.layout.add(["next output", "step end", "quiet", "unsound"])
+        memory.layout.add(["next output", "step end", "quiet", "unsound", "reset"])
 
     @abstractmethod
     def time_of_rates(self, step: Step) -> Value:
@@ -77,7 +76,10 @@ class FixedStep(Leap):
         with code.when(waiting.get().differs(0), likely=True):
             live = waiting.get().as_flags(self.spec.width)
             self.strain.forget(memory.across("begun").get().equals(job("step").get()))
-            terms_alike = self.rates.terms_are_alike(live)
+            terms_alike = self.rates.terms.are_alike(live)
+            with code.when(memory.across("reset").get().differs(0).any()):
+                self.rates.couplings.weigh()
+                memory.across("reset").set(0)
             with code.loop() as leave_if:
                 waiting.set(reduce(operator.or_, self._step(live, terms_alike)).as_bitmask() & job("live").get())
                 job("step").add(1)
@@ -107,7 +109,7 @@ class FixedStep(Leap):
         across("unsound").set(unsound.to_real())
         across("extra_events").add(code.select(quiet | unsound, 0.0, fired.get() - 1.0))
         across(CLOCK).set(code.select(quiet, across(CLOCK).get(), across("step end").get()))
-        return [quiet, unsound, step.is_last, *self._conditions_changed()]
+        return [quiet, unsound, step.is_last, *self.conditions_changed(lambda key: across(key).get())]
 
     def _record(self, live: Value, limit: Value) -> None:
         due = live & (self.memory.across("next output").get() < limit)
@@ -155,30 +157,17 @@ class FixedStep(Leap):
                 cell.set(multiply_add(self.memory.across(key, j).get(), change.to_real(), cell.get()))
         return [cell.get() for cell in sums.values()]
 
-    def _conditions_changed(self) -> Iterator[Value]:
-        program, reacting = self.program, {f"v{i}" for i in self.reacting}
-        timed = any(CLOCK in each.names and not each.names.isdisjoint(reacting) for each in program.conditions)
-        if timed:  # only `Events` knows how to read these at an instant, and when they change next
-            yield self.code.converted(True, self.flags)
-            return
-        evaluator = Evaluator(self.code, lambda key: self.memory.across(key).get())
-        for e, event in enumerate(program.events):
-            if not event.trigger.names.isdisjoint(reacting):
-                yield evaluator.truth(event.trigger) ^ self.memory.across(f"was{e}").get().differs(0)
-        if program.stop is not None and not program.stop.names.isdisjoint(reacting):
-            yield evaluator.truth(program.stop)
-
     # One lane at a time
 
     def prepare(self, lane: Lane, limit: Value) -> Value:
         self._note_next_output(lane)
+        lane["reset"].add(lane["changed"].get().to_real())
         return limit
 
     def complete(self, lane: Lane) -> None:
         code, quiet = self.code, lane["quiet"].get().differs(0)
         with code.when(quiet, likely=False):
-            silent = self.windows.is_silent(lane, quiet) if self.windows else quiet
-            self.idle_until(lane, lane["step end"].get(), silent)
+            self.idle_until(lane, lane["step end"].get(), self.rates.stay_zero(lane))
         with code.when(~quiet & lane["unsound"].get().differs(0), likely=False):
             for k, (i,) in self.each_record([(i,) for i in self.reacting]):
                 lane["v0", i].set(lane["before", k].get())

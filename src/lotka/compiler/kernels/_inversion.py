@@ -61,7 +61,7 @@ def _quantile(
 ) -> Value:
     """The functions emit the ratios, ln P(0), and the mean less a whole number, in the branches that need them."""
     code, large = u.code, mean >= _LEAST_EXPANDED_MEAN
-    # Bonferroni's bounds settle most draws of a tiny mean: P(X ≥ 1) lies within `pairs` below it, and P(X ≥ 2) ≤ `pairs`.
+    # Bonferroni's bounds settle most draws of a tiny mean: mean - pairs ≤ P(X ≥ 1) ≤ mean, and P(X ≥ 2) ≤ pairs.
     tail, pairs = 1.0 - u, 0.5 * mean * mean
     one = (pairs < tail) & (tail < mean - pairs)
     unsettled = ~large & (tail < mean) & ~one

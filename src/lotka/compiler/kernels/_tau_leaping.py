@@ -8,7 +8,6 @@ from lotka.compiler.kernels._events import MAX_COUNT
 from lotka.compiler.kernels._memory import STREAM, Lane, Memory, Status
 from lotka.compiler.kernels._method import Method, Spec
 from lotka.compiler.kernels._reactions import Lists, Reactions
-from lotka.compiler.kernels._thinning import Windows
 from lotka.compiler.kernels._xoshiro import uniform
 
 
@@ -17,7 +16,6 @@ class Leap(Method):
         super().__init__(spec, memory)
         program, layout = self.program, memory.layout
         self.reactions = Reactions(program, memory)
-        self.windows = Windows(program, memory, self.reactions.survey) if program.terms else None
         self.size = len(program.variables)
         # What each reaction uses up: the species, how many must be there, and how many are lost.
         used = (
