@@ -15,6 +15,7 @@ nav:
       - coming-from.md
   - Models:
       - models.md
+      - structure.md
       - sbml.md
       - simulation.md
       - leaping.md

@@ -42,12 +42,17 @@ def cluster(workers):
                 process.wait()
 
 
-def test_standard_executors():
+def test_standard_executors(tmp_path):
+    (tmp_path / "t.csv").write_text("time,x\n0,0.1\n20,0.3\n150,0\n")
+    (tmp_path / "m.ant").write_text('index p = 1..2\nI[p] -> ; x*I[p]\nI[p] ~ poisson(9)\nx := series("t.csv", linear)')
+    with_files = lotka.load(tmp_path / "m.ant")
+    (tmp_path / "t.csv").unlink()
     local = lotka.simulate("sir", **REQUEST)
     with ThreadPoolExecutor(3) as pool:
         assert_same(lotka.simulate("sir", executor=pool, **REQUEST), local)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_same(lotka.simulate("sir", executor=pool, **REQUEST), local)
+        assert_same(lotka.simulate(with_files, executor=pool, **REQUEST), lotka.simulate(with_files, **REQUEST))
         with pytest.raises(lotka.SimulationError, match="budget"):
             lotka.simulate("yule", until=99, max_events=100, executor=pool)
         pool.submit(os._exit, 1).exception()

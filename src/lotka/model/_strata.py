@@ -29,7 +29,7 @@ def _spelling(label: str) -> str | float:
 @dataclass(frozen=True)
 class Index:
     name: str
-    labels: tuple[str, ...]
+    labels: tuple[str, ...] = field(hash=False)
 
     @cached_property
     def numbers(self) -> dict[str, float]:

@@ -15,6 +15,7 @@ from lotka._errors import InputError
 from lotka._summary import Summarised
 from lotka._wording import listing, number, suggestion, table
 from lotka.model._dimensions import by_index
+from lotka.model._group_tables import about_incidence, group_tables, without_elements
 from lotka.model._model import Model, counting, network_of
 from lotka.model._quantities import missing_counters, value_of
 from lotka.numerics._arrays import Reals, read_only
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_SUMMARY_ROWS = 20
+_SUMMARY_ROWS, _MOST_HINTS = 20, 200
 
 
 def _value_in(model: Model, quantity: str, states: Reals, times: Reals) -> NDArray[Any]:
@@ -96,7 +97,7 @@ class Curve(Summarised):
     @cached_property
     def _peaks_of_totals(self) -> dict[str, tuple[float, float]]:
         """Of those that the summary has room for."""
-        return self._peaks_of(self._totals[:_SUMMARY_ROWS])
+        return self._peaks_of(without_elements(network_of(self.model).strata, self._totals)[:_SUMMARY_ROWS])
 
     def _peaks_of(self, totals: list[str]) -> dict[str, tuple[float, float]]:
         network = network_of(self._counting)
@@ -105,7 +106,7 @@ class Curve(Summarised):
             states = self._solved_again(self._counting, times)
             return np.column_stack([self._value(key, states, times) for key in totals])
 
-        hints = self._peaks[: len(network.counted), 0].tolist()
+        hints = self._peaks[np.argsort(-self._peaks[: len(network.counted), 1])[:_MOST_HINTS], 0].tolist()
         return dict(zip(totals, peaks_of_sums(sums_at, self._end, hints), strict=True)) if totals else {}
 
     @property
@@ -151,22 +152,21 @@ class Curve(Summarised):
         return dataset.assign_attrs(model=self.model.name, method=self.method, error=self.error)
 
     def _summary(self) -> list[str]:
-        rows = []
-        network = network_of(self.model)
-        for key, end in self.final.items():
+        network, final = network_of(self.model), self.final
+        rows: list[list[str]] = []
+        for key in without_elements(network.strata, final):
             has_peak = key in network.index or key in network.slopes or key in self._peaks_of_totals
-            time, peak = self.peak(key) if has_peak else (math.nan, math.nan)
+            time, peak = self.peak(key) if has_peak and len(rows) < _SUMMARY_ROWS else (math.nan, math.nan)
             rows.append(
-                [
-                    key,
-                    *(number(value, 7) for value in (network.initial[key], end, peak)),
-                    number(time, 5),
-                ]
+                [key, *(number(value, 7) for value in (network.initial[key], final[key], peak)), number(time, 5)]
             )
+        counts = {key: self[key] for key in without_elements(network.strata, network.incidence)}
         lines = [
             f"{self.model.name}: the ODE to time {number(self.until)} (relative error about {self.error:.0e})",
             "",
             table(["", "start", "end", "peak", "at time"], rows, _SUMMARY_ROWS),
+            *group_tables(network.strata, final, "At the end", lambda key: number(final[key], 7)),
+            *about_incidence(counts, self.time),
         ]
         if means := network.drawn + (["gamma_noise"] if network.noises else []):
             lines += ["", f"The ODE draws nothing: it uses the mean of {listing(means)}."]

@@ -89,7 +89,7 @@ class Integration:
             now["pause_at"] = min(taken + _WORK_BETWEEN_PAUSES // work + 1, steps, tiers[0].steps_before_compiling)
             status = advance(system, stepper, newton, switching, output, progress)
         for tier in tiers:
-            tier.count_solution()
+            tier.count_solution(int(now["steps"]))
         if status != Status.DONE:
             self._fail(Status(status))
         self.steps, self.stop_time = int(now["steps"]), float(now["time"]) if now["has_stopped"] else math.nan

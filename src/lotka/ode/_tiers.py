@@ -10,11 +10,12 @@ from lotka.ode._workspace import Instructions
 # Compiling takes as long as interpreting this many steps, and some instructions more whatever the model's size.
 _STEPS, _INSTRUCTIONS = 1000, 150_000
 _SOLUTIONS = 4  # a model that is solved so often will be solved more often still
+_LONG = 10_000  # instructions; beyond, the time to compile grows much faster than their number
 
 
 class Tiers:
     def __init__(self, functions: Functions) -> None:
-        self._functions, self._solutions = functions, 0
+        self._functions, self._solutions, self._steps = functions, 0, 0
         self._machine_code: list[MachineCode] = []  # two threads may each compile, and both results must stay alive
 
     @cached_property
@@ -28,10 +29,16 @@ class Tiers:
 
     @property
     def steps_before_compiling(self) -> float:
-        return np.inf if self._machine_code else _STEPS + _INSTRUCTIONS // (int(self._tape[1][1]) + 1)
+        if self._machine_code:
+            return np.inf
+        length = int(self._tape[1][1])
+        if length > _LONG:
+            return max(_STEPS * (length / _LONG) ** 2 // 1 - self._steps, 1)
+        return _STEPS + _INSTRUCTIONS // (length + 1)
 
-    def count_solution(self) -> None:
-        self._solutions += 1
+    def count_solution(self, steps: int) -> None:
+        self._solutions += int(self._tape[1][1]) <= _LONG
+        self._steps += steps
 
     def addresses(self, steps: int) -> tuple[int, ...]:
         """For a solution that has taken some steps. They are 0 as long as the tape serves."""

@@ -18,6 +18,7 @@ from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.compiler.kernels._memory import Outcome
 from lotka.model._dimensions import Variables, by_index
+from lotka.model._group_tables import about_incidence, group_tables, without_elements
 from lotka.model._model import Model, without_counters
 from lotka.model._quantities import missing_counters
 from lotka.model._strata import without_stage
@@ -304,23 +305,31 @@ class Runs(Summarised):
 
     def _summary(self) -> list[str]:
         head = f"{self.model.name}: {self._size_text()} ({counted(self.total_events, 'event')})"
-        return [head, "", self._final_table(), "", *self._endings(), *about_draws(self), *about_rate_rules([self])]
+        return [head, "", *self._final_tables(), "", *self._endings(), *about_draws(self), *about_rate_rules([self])]
 
-    def _final_table(self) -> str:
-        model, final = self.model, self._tally.final
-        starts = [[key, number(start)] for key, start in model.start.items()]
-        if self.runs == 1:
-            return table(["", "start", "end"], [[*row, number(final.mean[i])] for i, row in enumerate(starts)])
-        header = ["", "start", "mean at the end", "sd"]
-        rows = [
-            [*row, with_error(final.mean[i], final.sd[i] / math.sqrt(self.runs)), number(final.sd[i], 4)]
-            for i, row in enumerate(starts)
-        ]
+    def _final_tables(self) -> list[str]:
+        final, start, strata = self._tally.final, self.model.start, self._task.network.strata
+        place, keys = {key: i for i, key in enumerate(self.model.species)}, without_elements(strata, self.model.species)
+        means, sds = final.mean, final.sd
+
+        def mean(key: str) -> str:
+            return with_error(means[place[key]], sds[place[key]] / math.sqrt(self.runs))
+
+        header, rows = ["", "start", "end"], [[key, number(start[key]), mean(key)] for key in keys]
+        if self.runs > 1:
+            header = ["", "start", "mean at the end", "sd"]
+            rows = [[*row, number(sds[place[key]], 4)] for row, key in zip(rows, keys, strict=True)]
         if self.kept >= 20:
             header.append("middle 90%")
-            for row, values in zip(rows, self.final.values(), strict=True):
-                row.append(" to ".join(map(number, np.quantile(values, [0.05, 0.95], method="inverted_cdf"))))
-        return table(header, rows)
+            for row, key in zip(rows, keys, strict=True):
+                ends = np.quantile(self._kept.at_end(self._task, key), [0.05, 0.95], method="inverted_cdf")
+                row.append(" to ".join(map(number, ends)))
+        title = "The mean at the end" if self.runs > 1 else "At the end"
+        return [table(header, rows), *group_tables(strata, self.model.species, title, mean), *self._about_incidence()]
+
+    def _about_incidence(self) -> list[str]:
+        keys, mean = without_elements(self._task.network.strata, self._task.network.incidence), self.mean
+        return about_incidence({key: mean[key] for key in keys}, self.time, "the mean of " * (self.runs > 1))
 
     def _endings(self) -> list[str]:
         if self.runs == 1:

@@ -18,6 +18,7 @@ from lotka._errors import InputError
 from lotka._memory_limit import require_room
 from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table, with_error
+from lotka.model._group_tables import without_elements
 from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
@@ -174,7 +175,7 @@ class Scan(Summarised):
         write_runs(path, self.to_xarray, self.model, self.time, self._points[0]._request(), points, self.values)
 
     def _summary(self) -> list[str]:
-        first, species = self._points[0], [key for key in self.model.species[:4] if "[" not in key]
+        first, species = self._points[0], without_elements(network_of(self.model).strata, self.model.species)[:4]
         stops = first.stop is not None
         header = [
             *self.values,

@@ -14,6 +14,7 @@ from lotka._checks import real, shares
 from lotka._errors import InputError
 from lotka._summary import Summarised
 from lotka._wording import counted, error_figure, number, table
+from lotka.model._group_tables import group_tables, without_elements
 from lotka.model._model import Model, network_of
 from lotka.model._quantities import value_of
 from lotka.numerics._arrays import Reals
@@ -136,8 +137,8 @@ class Distribution(Summarised):
 
     def _summary(self) -> list[str]:
         mean, sd, quantiles = self.mean, self.sd, self.quantile([0.05, 0.5, 0.95])
-        rows = []
-        for key in self.model.species:
+        rows, strata = [], network_of(self.model).strata
+        for key in without_elements(strata, self.model.species):
             low, median, high = map(number, quantiles[key])
             zero = float(self.probabilities[self[key] == 0].sum())
             rows.append([key, number(mean[key], 8), number(sd[key], 8), median, f"{low} to {high}", f"{zero:.8g}"])
@@ -145,6 +146,7 @@ class Distribution(Summarised):
             f"{self._title()} ({counted(len(self.probabilities), 'state')})",
             "",
             table(["", "mean", "sd", "median", "middle 90%", "P(0)"], rows),
+            *group_tables(strata, self.model.species, "The mean", lambda key: number(mean[key], 8)),
             "",
         ]
         if self.kind == "quasi-stationary":
@@ -220,7 +222,8 @@ class Distributions(Summarised, Sequence[Distribution]):
         return xr.Dataset(variables, attrs={"model": self.model.name, "error_bound": self.error_bound})
 
     def _summary(self) -> list[str]:
-        species, mean, sd = self.model.species[:4], self.mean, self.sd
+        species = without_elements(network_of(self.model).strata, self.model.species)[:4]
+        mean, sd = self.mean, self.sd
         shown = np.unique(np.linspace(0, len(self) - 1, 11).round().astype(int)).tolist()
         header = ["time", *(f"{what} {key}" for key in species for what in ("mean", "sd"))]
         rows = [[number(self.time[k]), *(number(v[key][k], 7) for key in species for v in (mean, sd))] for k in shown]

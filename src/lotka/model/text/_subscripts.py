@@ -18,6 +18,7 @@ from lotka.model.text._syntax import Loops, parse_unresolved
 from lotka.model.text._syntax_errors import MisuseError
 
 MAX_LABELS = 100_000
+_remainder_operands = lru_cache(maxsize=1024)(remainder_operands)  # a loop asks for each label
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class Subscripts:
             raise ModelError(index.lacks(text))
         values = {key: self._place(scope[key], index) if key in scope else self.constant(key) for key in formula.names}
         place = _with_ring_remainders(formula, values)
-        if (operands := remainder_operands(formula)) and (size := _with_ring_remainders(operands[1], values)):
+        if (operands := _remainder_operands(formula)) and (size := _with_ring_remainders(operands[1], values)):
             first = index.places[index.labels[0]]
             place = first + (place - first) % size  # on a ring from 1 to n, 0 is n
         if label := index.at(place):
@@ -211,7 +212,7 @@ def _with_ring_remainders(formula: Formula, values: Mapping[str, float]) -> floa
     """The value of a subscript, in which -1 % n is n - 1."""
 
     def on_ring(node: Formula) -> Formula | None:
-        if not (operands := remainder_operands(node)):
+        if not (operands := _remainder_operands(node)):
             return None
         above, below = (_with_ring_remainders(each, values) for each in operands)
         return number(above % below if below else math.nan)
