@@ -52,6 +52,7 @@ def test_a_list_is_matched_by_label(load, table):
         ("u, v", "from,to,rate\nv,u,3\nu,u,1\nu,v,2\nv,v,4\n"),
         ("u, v", "u,u,1\nu,v,2\nv,u,3\nv,v,4\n"),
         ("u, v", "x,u,v,Total\nu,1,2,3\nv,3,4,7\nTotal,4,6,10\n"),
+        ("u, v", "v,u,place,remarks\n(a day),(a day),,\n2,1,u,counted\n4,3,v,guessed\n"),
         ("1..2", ",1,2\n1,1,2\n2,3,4\n"),
         ("1..2", "patch,2,1\n2,4,3\n1,2,1\n"),
     ],
@@ -59,6 +60,20 @@ def test_a_list_is_matched_by_label(load, table):
 def test_the_rows_of_a_matrix_are_its_first_index(load, labels, table):
     model = load(f'index p = {labels}\nC[p, p] = table("t.csv")', table)
     assert list(model.parameters.values()) == [1, 2, 3, 4]
+
+
+def test_the_origin_is_the_first_index_wherever_its_column_stands(load):
+    with pytest.warns(lotka.LotkaWarning, match="the first index is the column 'from_patch'"):
+        model = load('index p = u, v\nC[p, p] = table("t.csv")', "x,to_patch,from_patch\n1,u,u\n3,u,v\n2,v,u\n4,v,v\n")
+    assert list(model.parameters.values()) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("damaged", ["", "#DIV/0!", "about 5"])
+@pytest.mark.parametrize("row", [0, 2])
+def test_a_damaged_number_never_loses_a_label(load, row, damaged):
+    rows = [f"{label},{damaged if k == row else 7}" for k, label in enumerate(["young", "adult", "old"])]
+    with pytest.raises(lotka.ModelError, match=f"line {row + 2}"):
+        load('index age = labels("t.csv")\nN[age] = table("t.csv")', "\n".join(["age,n", *rows]))
 
 
 def test_labels_and_columns_come_from_the_file(load):

@@ -1,7 +1,8 @@
 """Values by label, for the tables of a model: a list, a row, a matrix, or a row for each combination of labels."""
 
+import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,12 +11,13 @@ import numpy as np
 from lotka._errors import InputError, warn
 from lotka._wording import listing, suggestion
 from lotka.tables._cells import Cells, read_cells
-from lotka.tables._extent import NUMBER, TEXT, is_total, kinds_in
+from lotka.tables._extent import EMPTY, NUMBER, TEXT, is_total, kinds_in
 from lotka.tables._table import Reading, Table, key, table_in
 
 Labels = tuple[str, ...]
 _MOST_TITLE_ROWS = 100
-_FROM, _TO = ("from", "origin", "source", "participant"), ("to", "destination", "target", "contact")
+_FROM = re.compile(r"\b(from|origin|orig|source|src|home|residence|participant|part|von)\b")
+_TO = re.compile(r"\b(to|destination|dest|target|dst|work|workplace|contact|contactee|cnt|nach)\b")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,28 @@ def labels_in(data: bytes, name: str, index: str, column: str | None) -> list[st
         table.fail(texts.index(""), f"the label in {table.label(place)} is empty. Fill it in, or remove the row.")
     if len(table.headings) == 1 and heading and not named:
         warn(f"{name}: '{heading}' is taken for a heading, not a label. To be sure, head the column '{index}'.")
+    if not data.startswith(b"PAR1"):
+        _refuse_lost_labels(table, read_cells(data, name, None, None), place)
     return list(dict.fromkeys(texts))
+
+
+def _refuse_lost_labels(table: Table, cells: Cells, place: int) -> None:
+    """A row whose numbers are missing or damaged looks like a heading or a footnote, but its label would be lost."""
+    grid, filled = cells.grid, (kinds_in(cells.grid) != EMPTY).sum(axis=1)
+    column, rows = table._grid.columns[place], table.lines - 1
+    top = int((filled >= filled[rows].max()).argmax())
+    for row in sorted({*range(top + 1, rows[0]), int(rows[-1]) + 1} - {len(grid)}):
+        label, others = str(grid[column].iloc[row]), " ".join(grid.iloc[row].drop(column))
+        is_header = label == table.headings[place] and not re.search(r"\d|#|\binf", others, re.IGNORECASE)
+        if (
+            key(label)
+            and len(label.split()) <= 3
+            and not (is_header or is_total(label) or re.search(r"[:*]|^\(", label))
+        ):
+            raise InputError(
+                f"{table.name}, line {row + 1}: '{label}' may be a label, but has no proper numbers beside it. Fill "
+                "them in, or remove the line."
+            )
 
 
 def values_in(data: bytes, name: str, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
@@ -57,18 +80,20 @@ def values_in(data: bytes, name: str, axes: Sequence[Axis], column: str | None, 
 def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | None:
     """The table under a row of labels, if it has one. Labels may look like data, so they are looked for by name."""
     grid, kinds = cells.grid, kinds_in(cells.grid)
-    filled = (kinds != 0).sum(axis=1)
+    filled = (kinds != EMPTY).sum(axis=1)
     rows = np.flatnonzero(filled)
     full = rows[filled[rows] >= max(2, np.median(filled[rows]) / 2)]
-    if len(full) < 2 or np.searchsorted(rows, full[0]) > _MOST_TITLE_ROWS:
+    if not len(full) or np.searchsorted(rows, full[0]) > _MOST_TITLE_ROWS:
         return None
     headings = [str(text) for text in grid.iloc[full[0]]]
     written = [text for text in headings if text]
-    below = np.array([row for row in full[1:] if not is_total(str(grid.iloc[row, 0]))], dtype=np.intp)
+    is_data = (kinds >= NUMBER).any(axis=1) | np.array([any(a.find(str(x)) for a in axes) for x in grid.iloc[:, 0]])
+    later = rows[(rows > full[0]) & is_data[rows]]
+    below = np.array([row for row in later if not is_total(str(grid.iloc[row, 0]))], dtype=np.intp)
     firsts = [str(text) for text in grid.iloc[below, 0]]
     if max(axis.matches(written) for axis in axes) < max(2, len(written) / 2):
         return None
-    if len(axes) == 1 and len(below) != 1:
+    if not len(below) or (len(axes) == 1 and len(below) != 1):
         return None
     if len(axes) == 2 and len(headings) == len(written) == 3 and len(set(firsts)) < len(firsts):
         return None  # a list of pairs, without a header
@@ -81,7 +106,7 @@ def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | 
 
 def _from_row(table: Table, axis: Axis) -> dict[Labels, float]:
     is_title = not axis.find(table.headings[0]) and (table.kinds[0] != NUMBER or not table.headings[0])
-    columns = _columns_of_values(table, int(is_title))
+    columns = _columns_of_values(table, range(int(is_title), len(table.headings)))
     labels = _matched(table, axis, [table.headings[place] for place in columns], "its header", once=True)
     return _known({(label,): table.numbers(place)[0] for label, place in zip(labels, columns, strict=True)})
 
@@ -93,8 +118,14 @@ def _from_matrix(table: Table, axes: Sequence[Axis]) -> dict[Labels, float]:
             f"{table.name} has labels in its header but none for its rows, and values are never matched by position. "
             "Add a first column with the label of each row."
         )
-    first = _without_row_numbers(table, [0, 1])[0] if not any(a.find(table.headings[1]) for a in axes) else 0
-    columns, names = _columns_of_values(table, first + 1), table.texts(first).tolist()
+    others = [place for place, heading in enumerate(table.headings) if not any(axis.find(heading) for axis in axes)]
+    candidates = _without_row_numbers(table, range(len(table.headings)))
+    first = max(
+        [place for place in candidates if place in others] or [0],
+        key=lambda place: max(axis.matches(table.distinct(place)[0]) for axis in axes),
+    )
+    remarks = [place for place in others if table.kinds[place] != NUMBER]
+    columns, names = _columns_of_values(table, set(candidates) - {first, *remarks}), table.texts(first).tolist()
     headings = [table.headings[place] for place in columns]
     as_given, turned = (down.matches(names) + across.matches(headings) for down, across in (axes, axes[::-1]))
     corner = table.headings[first]
@@ -107,8 +138,8 @@ def _from_matrix(table: Table, axes: Sequence[Axis]) -> dict[Labels, float]:
     return _known(dict(zip(pairs, entries.tolist(), strict=True)))
 
 
-def _columns_of_values(table: Table, first: int) -> list[int]:
-    return [place for place in range(first, len(table.headings)) if not is_total(table.headings[place])]
+def _columns_of_values(table: Table, places: Iterable[int]) -> list[int]:
+    return [place for place in sorted(places) if not is_total(table.headings[place])]
 
 
 def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
@@ -125,7 +156,7 @@ def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: 
             )
         places.append(best)
         free.remove(best)
-    _warn_of_order(table, axes, places)
+    places = _from_first(table, axes, places)
     columns = [
         _matched(table, axis, table.texts(place).tolist(), table.label(place), once=False)
         for axis, place in zip(axes, places, strict=True)
@@ -138,11 +169,20 @@ def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: 
     return _known({labels: values[row] for labels, row in rows.items()})
 
 
-def _warn_of_order(table: Table, axes: Sequence[Axis], places: list[int]) -> None:
-    headings = [key(table.headings[place]) for place in places]
-    if len(axes) == 2 and axes[0].name == axes[1].name and headings[0] in _TO and headings[1] in _FROM:
-        first, second = map(table.label, places)
-        warn(f"{table.name}: the first index is the column '{first}' and the second '{second}', as they stand.")
+def _from_first(table: Table, axes: Sequence[Axis], places: list[int]) -> list[int]:
+    """Two columns of one index count in their order, unless their headings say which is the origin."""
+    if len(axes) != 2 or axes[0].name != axes[1].name:
+        return places
+    words = [re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", table.headings[place]).lower() for place in places]
+    first, second = (bool(_FROM.search(each)) - bool(_TO.search(each)) for each in words)
+    if first >= second:
+        return places
+    first_label, second_label = map(table.label, places[::-1])
+    warn(
+        f"{table.name}: by their headings, the first index is the column '{first_label}' and the second "
+        f"'{second_label}'."
+    )
+    return places[::-1]
 
 
 def _value_column(table: Table, free: list[int], subject: str) -> int:
