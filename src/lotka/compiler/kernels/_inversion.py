@@ -12,7 +12,7 @@ beta function"; with p = 0 it is the Poisson one.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lotka.compiler._ir import REAL, Value
+from lotka.compiler._ir import INT, REAL, Value
 from lotka.compiler.kernels._elementary import exp, log1p, multiply_add
 from lotka.compiler.kernels._normal_quantile import normal_quantile
 
@@ -61,15 +61,18 @@ def _quantile(
 ) -> Value:
     """The functions emit the ratios, ln P(0), and the mean less a whole number, in the branches that need them."""
     code, large = u.code, mean >= _LEAST_EXPANDED_MEAN
-    # Bonferroni's bounds settle most draws of a tiny mean: mean - pairs ≤ P(X ≥ 1) ≤ mean, and P(X ≥ 2) ≤ pairs.
-    tail, pairs = 1.0 - u, 0.5 * mean * mean
-    one = (pairs < tail) & (tail < mean - pairs)
-    unsettled = ~large & (tail < mean) & ~one
-    summed = unsettled & (u <= _LARGEST_SUMMED)
-    count, doubtful = code.variable(code.select(one, 1.0, 0.0)), code.variable((unsettled & ~summed).as_bitmask())
-    with code.when(summed.any()):
-        found = _by_summation(code.select(summed, u, 0.0), code.select(summed, exp(log_of_none()), 0.0), ratios())
-        count.set(code.select(summed, found, count.get()))
+    count, doubtful = code.variable(0.0, u.raw.type), code.variable(0, INT)
+    may_fire = ~large & (1.0 - u < mean)
+    with code.when(may_fire.any()):
+        # Bonferroni's bounds settle most draws of a tiny mean: mean - pairs ≤ P(X ≥ 1) ≤ mean, and P(X ≥ 2) ≤ pairs.
+        tail, pairs = 1.0 - u, 0.5 * mean * mean
+        one = (pairs < tail) & (tail < mean - pairs)
+        summed = may_fire & ~one & (u <= _LARGEST_SUMMED)
+        count.set(code.select(one, 1.0, 0.0))
+        doubtful.set((may_fire & ~one & ~summed).as_bitmask())
+        with code.when(summed.any()):
+            found = _by_summation(code.select(summed, u, 0.0), code.select(summed, exp(log_of_none()), 0.0), ratios())
+            count.set(code.select(summed, found, count.get()))
     with code.when(large.any()):
         offset, error = _expansion(normal_quantile(u), mean, p)
         whole = code.intrinsic("floor", mean)
