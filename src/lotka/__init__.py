@@ -16,6 +16,8 @@ from lotka._version import __version__
 
 if _TYPE_CHECKING:
     from lotka import branching, demography, epidemics, growth, markov, recapture
+    from lotka.inference._filter import filter
+    from lotka.inference._filter_result import Filter
     from lotka.inference._fit import fit
     from lotka.inference._result import Fit, Prediction
     from lotka.markov.master_equation._distribution import distribution
@@ -44,6 +46,7 @@ _HOMES = {
     "Equilibria": "ode._equilibria",
     "Equilibrium": "ode._equilibria",
     "Extinction": "markov.master_equation._extinction_result",
+    "Filter": "inference._filter_result",
     "Fit": "inference._result",
     "Model": "model._model",
     "Prediction": "inference._result",
@@ -55,6 +58,7 @@ _HOMES = {
     "equilibria": "ode._equilibria",
     "examples": "model._load",
     "extinction": "markov.master_equation._extinction",
+    "filter": "inference._filter",
     "fit": "inference._fit",
     "load": "model._load",
     "parse": "model._load",
@@ -75,6 +79,7 @@ __all__ = [
     "Equilibria",
     "Equilibrium",
     "Extinction",
+    "Filter",
     "Fit",
     "InputError",
     "LotkaError",
@@ -95,6 +100,7 @@ __all__ = [
     "equilibria",
     "examples",
     "extinction",
+    "filter",
     "fit",
     "growth",
     "load",

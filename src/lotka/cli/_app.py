@@ -22,6 +22,7 @@ from lotka.cli._examples import examples
 from lotka.cli._explore import explore
 from lotka.cli._export import export
 from lotka.cli._extinction import extinction
+from lotka.cli._filter import filter_
 from lotka.cli._fit import fit
 from lotka.cli._invocation import CURRENT, Invocation
 from lotka.cli._map import map_
@@ -59,6 +60,7 @@ for command in (
     matrix,
     viability,
     recapture,
+    filter_,
     fit,
     export,
 ):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from lotka._checks import given
-from lotka.cli._options import JsonOption, PlotOption, output_option
+from lotka.cli._options import JsonOption, PlotOption, count_option, output_option, step_option
 from lotka.cli._output import Output
 
 
@@ -70,6 +70,21 @@ def _cases(
     return options | given(repeats=repeats, year=year)
 
 
+def _filtering(
+    *,
+    particles: Annotated[int | None, count_option("The particles in each filter.")] = None,
+    replicates: Annotated[
+        int | None, count_option("Independent filters, for the Monte Carlo error.  [default: 10]")
+    ] = None,
+    dt: Annotated[float | None, step_option("Move particles by binomial steps, not exact events.")] = None,
+    max_states: Annotated[int | None, count_option("The most states for forward.")] = None,
+    threads: Annotated[int | None, count_option("The default is one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
+) -> dict[str, Any]:
+    sizes = given(particles=particles, replicates=replicates, dt=dt, max_states=max_states)
+    return sizes | given(threads=threads, scheduler=scheduler)
+
+
 def _outputs(
     *,
     as_json: JsonOption = False,
@@ -83,6 +98,7 @@ def _outputs(
 ReadingOptions = Annotated[dict[str, Any], _Group(_reading)]
 UndatedReadingOptions = Annotated[dict[str, Any], _Group(_reading, without="date_order")]
 CaseOptions = Annotated[dict[str, Any], _Group(_cases)]
+FilterOptions = Annotated[dict[str, Any], _Group(_filtering)]
 OutputOptions = Annotated[Output, _Group(_outputs, without="report")]
 OutputAndReportOptions = Annotated[Output, _Group(_outputs)]
 

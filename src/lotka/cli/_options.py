@@ -56,8 +56,10 @@ RoundOption = Annotated[bool, typer.Option("--round", help="Round start values t
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of the summary.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a plot: png, svg or pdf.")]
 ObserveOption = Annotated[
-    list[str] | None, typer.Option(metavar="SPECIES=COLUMN", help="Its counts; for fit, also a reaction's. Repeatable.")
+    list[str] | None,
+    typer.Option(metavar="NAME=COLUMN", help="The column of a species, a reaction or an observe line. Repeatable."),
 ]
+OriginOption = Annotated[str | None, typer.Option(metavar="T", help="The time or date at which the model starts.")]
 TimeOption = Annotated[str | None, typer.Option(metavar="COLUMN", help="The times, if in doubt.")]
 SpeciesOption = Annotated[str | None, typer.Option(metavar="A,B", help="The species to plot.")]
 LogOption = Annotated[bool, typer.Option("--log", help="Plot on a logarithmic scale.")]

@@ -12,6 +12,7 @@ from lotka._wording import listing, option, suggestion
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._strata import families
+from lotka.model.text._series_calls import read_origin
 from lotka.numerics._arrays import Reals
 from lotka.tables._column import Column
 from lotka.tables._dates import given_day, share_of_day
@@ -75,6 +76,17 @@ class Data:
                 ) from None
             return finite(moment, "origin")
         return given_day(given, option("origin")) + share_of_day(str(given)) * bool((self.time % 1).any())
+
+
+def own_origin(model: Model, data: Data) -> Any:
+    """Numbered times in the data count from a dated origin, as they do in a series; and from 0 for a series alone."""
+    if model._origin is not None:
+        return 0.0 if read_origin(model._origin)[1] and not data.dated else model._origin
+    if network_of(model).data_end is not None and data.dated:
+        raise InputError(
+            f"{data.name} has dates, and the model a series. Say which day is time 0 with {option('origin')}."
+        )
+    return None if network_of(model).data_end is None else 0.0
 
 
 def states_of(network: Network) -> list[str]:

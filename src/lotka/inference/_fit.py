@@ -14,14 +14,13 @@ from lotka._checks import choice, confidence, whole
 from lotka._errors import InputError, LotkaError, warn
 from lotka._wording import counted, listing, number, option, suggestion
 from lotka.inference import _ode_likelihood
-from lotka.inference._data import Data, read_data, states_of
+from lotka.inference._data import Data, own_origin, read_data, states_of
 from lotka.inference._markov_likelihood import ExactLikelihood, obstacle
 from lotka.inference._result import Fit
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.model._load import as_model, with_origin
 from lotka.model._model import Model, network_of
 from lotka.model._strata import split_names
-from lotka.model.text._series_calls import read_origin
 from lotka.numerics._arrays import Reals
 from lotka.numerics._likelihood import Optimum, maximise
 from lotka.tables._table import Reading
@@ -251,7 +250,7 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
         raise InputError(
             f"{noise} noise needs {'positive' if is_gaussian else 'whole'} counts. Choose another {option('noise')}."
         )
-    start = data.origin(_own_origin(model, data) if origin is None else origin)
+    start = data.origin(own_origin(model, data) if origin is None else origin)
     if drawn := [key for key in network_of(model).drawn if key not in search.names]:
         data.notes.append(f"the ODE uses the mean of {listing(drawn)}")
     data = _with_known_spans(data.rows(data.time >= start), model, start)
@@ -286,17 +285,6 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
         f"Use {option('noise')} negative-binomial."
     )
     return replace(found, problems=found.problems + ((message,) if special.chdtrc(freedom, pearson) < 1e-3 else ()))
-
-
-def _own_origin(model: Model, data: Data) -> Any:
-    """Numbered times in the data count from a dated origin, as they do in a series; and from 0 for a series alone."""
-    if model._origin is not None:
-        return 0.0 if read_origin(model._origin)[1] and not data.dated else model._origin
-    if network_of(model).data_end is not None and data.dated:
-        raise InputError(
-            f"{data.name} has dates, and the model a series. Say which day is time 0 with {option('origin')}."
-        )
-    return None if network_of(model).data_end is None else 0.0
 
 
 def _with_known_spans(data: Data, model: Model, start: float) -> Data:

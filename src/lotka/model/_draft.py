@@ -54,6 +54,8 @@ class Draft:
     conversion_factors: Statements = field(default_factory=dict)  # by species
     noises: Statements = field(default_factory=dict)  # see `Network.noises`
     draws: dict[str, Draw] = field(default_factory=dict)  # of those `values` that are drawn
+    observations: dict[str, tuple[Draw, int]] = field(default_factory=dict)  # by column
+    priors: dict[str, tuple[Draw, int]] = field(default_factory=dict)
     strata: Strata = PLAIN
     ode_only: str | None = None
     reserved: set[str] = field(default_factory=set)  # further names that `fresh` must avoid
@@ -92,12 +94,16 @@ class Draft:
             yield from ((formula, line, f"{what} '{key}'") for key, (formula, line) in table.items())
         for key, draw in self.draws.items():
             yield from ((arg, self.values[key][1], f"the distribution of '{key}'") for arg in draw.args)
+        for what, stated in (("the observation of", self.observations), ("the prior of", self.priors)):
+            yield from ((arg, line, f"{what} '{key}'") for key, (draw, line) in stated.items() for arg in draw.args)
         for event, line in self.events:
             place = f"the event '{event.label}'"
             yield from ((formula, line, place) for formula in event.formulas)
 
     def change_formulas(self, change: Callable[[Formula], Formula]) -> None:
         self.draws = {key: draw.with_formulas(change) for key, draw in self.draws.items()}
+        for stated in (self.observations, self.priors):
+            stated.update({key: (draw.with_formulas(change), line) for key, (draw, line) in stated.items()})
         self.reactions = [(replace(reaction, rate=change(reaction.rate)), line) for reaction, line in self.reactions]
         self.terms = [[term._replace(multiple=change(term.multiple)) for term in terms] for terms in self.terms]
         self.events = [(event.with_formulas(change), line) for event, line in self.events]
@@ -153,6 +159,8 @@ class Draft:
             _ode_only=self.ode_only,
             _noises=tuple((key, sigma) for key, (sigma, _) in self.noises.items()),
             _draws=tuple(self.draws.items()),
+            _observations=tuple((key, draw) for key, (draw, _) in self.observations.items()),
+            _priors=tuple((key, draw) for key, (draw, _) in self.priors.items()),
             _strata=self.strata,
         )
         self._check_expansions(model)

@@ -14,7 +14,7 @@ from lotka._files import check_destination, replacing
 from lotka._frozen import FrozenDict
 from lotka._summary import as_html
 from lotka._wording import listing, table
-from lotka.model._counters import counted_by
+from lotka.model._counters import counted_by, is_counter
 from lotka.model._data_files import Source
 from lotka.model._draws import Draw
 from lotka.model._formula import Formula
@@ -55,6 +55,8 @@ class Model:
     _ode_only: str | None = None  # see `Network.ode_only`
     _noises: tuple[tuple[str, Formula], ...] = ()
     _draws: tuple[tuple[str, Draw], ...] = ()
+    _observations: tuple[tuple[str, Draw], ...] = ()
+    _priors: tuple[tuple[str, Draw], ...] = ()
     _strata: Strata = field(default=PLAIN, compare=False)
     _data_end: DataEnd | None = field(default=None, compare=False)
     _origin: str | None = None  # what time 0 is
@@ -144,6 +146,8 @@ class Model:
             ode_only=self._ode_only,
             noises=self._noises,
             draws=self._draws,
+            observations=self._observations,
+            priors=self._priors,
             strata=self._strata,
             data_end=self._data_end,
         )
@@ -159,6 +163,13 @@ def counting(model: Model, more: Iterable[str] = ()) -> Model:
     """The model whose network keeps as species each `count(reaction)` that it reads, and `more` of them."""
     counters = tuple(dict.fromkeys([*network_of(model).counters, *more]))
     return model if counters == model._counters else replace(model, _counters=counters)
+
+
+def counting_observed(model: Model) -> Model:
+    """With just the counters that its `observe` lines read."""
+    network = network_of(model)
+    read = (key for _, draw in network.observations for arg in draw.args for key in sorted(network.expand(arg).names))
+    return replace(model, _counters=tuple(dict.fromkeys(filter(is_counter, read))))
 
 
 def without_counters(model: Model) -> Model:

@@ -45,6 +45,8 @@ class Network:
     # The name that stands for each `gamma_noise(sigma)`, with its sigma. Its `initial` value is 1, its mean.
     noises: tuple[tuple[str, Formula], ...] = ()
     draws: tuple[tuple[str, Draw], ...] = ()  # the `~` statements; the `values` hold their means
+    observations: tuple[tuple[str, Draw], ...] = field(default=(), compare=False)  # how each column of data arises
+    priors: tuple[tuple[str, Draw], ...] = field(default=(), compare=False)
     strata: Strata = field(default=PLAIN, compare=False)
     data_end: DataEnd | None = field(default=None, compare=False)
 
@@ -101,6 +103,11 @@ class Network:
         return {species: i for i, species in enumerate(self.counted)}
 
     @cached_property
+    def places(self) -> dict[str, int]:
+        """The place of each variable in a state."""
+        return {key: i for i, key in enumerate(self.variables)}
+
+    @cached_property
     def needs(self) -> tuple[dict[int, float], ...]:
         """For each reaction, how many of each counted species must be there."""
         return tuple({self.index[s]: n for s, n in r.reactants if s in self.index} for r in self.reactions)
@@ -138,7 +145,8 @@ class Network:
     @cached_property
     def counters(self) -> tuple[str, ...]:
         """Each `count(reaction)` that a formula reads, or that is kept as a species."""
-        names = [*self.species, *(key for _, formula in self.definitions for key in sorted(formula.names))]
+        read = [*(formula.names for _, formula in self.definitions), *(draw.names for _, draw in self.observations)]
+        names = [*self.species, *sorted({key for used in read for key in used if is_counter(key)})]
         return tuple(dict.fromkeys(filter(is_counter, names)))
 
     @cached_property

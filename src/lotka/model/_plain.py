@@ -6,6 +6,7 @@ from dataclasses import replace
 from lotka._errors import ModelError, warn
 from lotka._wording import listing
 from lotka.model._counters import counted_by, counter
+from lotka.model._draws import Draw
 from lotka.model._formula import CLOCK, MAX_SIZE, TIME, Formula, apply, chain, name, number
 from lotka.model._network import Network
 from lotka.model._strata import PLAIN, families
@@ -16,6 +17,7 @@ _MOST_EXPORTED_ROWS = MAX_SIZE // 20
 def plain_network(network: Network) -> Network:
     """`S[30-34]` becomes `S_30_34`, and the second stage of `E` becomes `E_stage2`."""
     named = [*filter(None, [*(each.name for each in network.reactions), *(each.name for each in network.events)])]
+    named += [key for key, _ in network.observations + network.priors]
     keys = [key for key in dict.fromkeys([*network.initial, *named]) if key != CLOCK and key not in network.counters]
     if all(map(str.isidentifier, keys)) and not network.counters and not _has_series(network):
         return network
@@ -30,6 +32,9 @@ def plain_network(network: Network) -> Network:
 
     def statements(written: tuple[tuple[str, Formula], ...]) -> tuple[tuple[str, Formula], ...]:
         return tuple((ids[key], plain(formula)) for key, formula in written)
+
+    def distributions(written: tuple[tuple[str, Draw], ...]) -> tuple[tuple[str, Draw], ...]:
+        return tuple((ids[key], draw.with_formulas(plain)) for key, draw in written)
 
     reactions = tuple(
         replace(
@@ -60,7 +65,9 @@ def plain_network(network: Network) -> Network:
         definitions=statements(network.definitions),
         rate_rules=statements(network.rate_rules),
         noises=statements(network.noises),
-        draws=tuple((ids[key], draw.with_formulas(plain)) for key, draw in network.draws),
+        draws=distributions(network.draws),
+        observations=distributions(network.observations),
+        priors=distributions(tuple((network.settable.get(key, key), prior) for key, prior in network.priors)),
         strata=PLAIN,
     )
 
@@ -101,7 +108,8 @@ def _random_parts(network: Network) -> list[str]:
 
 
 def warn_unless_antimony(network: Network) -> None:
-    if parts := _random_parts(network) + (["has count(...)"] if network.counters else []):
+    others = {"count(...)": network.counters, "observe lines": network.observations, "priors": network.priors}
+    if parts := _random_parts(network) + [f"has {what}" for what, used in others.items() if used]:
         warn(f"{network.name} {' and '.join(parts)}, which Antimony lacks, so only lotka can read the text.")
 
 
@@ -111,6 +119,9 @@ def network_for_sbml(network: Network) -> Network:
             f"{network.name} {' and '.join(parts)}, which SBML cannot express. Set a drawn value to a number, take "
             "the rest out of the text, or write model text (.ant)."
         )
+    if network.observations or network.priors:
+        warn(f"SBML has no observe lines or priors, so the export of {network.name} leaves them out.")
+        network = replace(network, observations=(), priors=())
     if network.incidence:
         warn(f"SBML has no count(...), so the export of {network.name} leaves out {listing(network.incidence, 4)}.")
         kept = tuple((key, formula) for key, formula in network.definitions if key not in network.incidence)

@@ -21,7 +21,7 @@ from lotka.numerics._arrays import Reals
 _GROUP = 1024
 _LARGEST = 1e18  # of a count's parameters, for NumPy
 
-_SAMPLERS: dict[str, Callable[..., Any]] = {
+SAMPLERS: dict[str, Callable[..., Any]] = {
     "poisson": lambda random, mean: random.poisson(np.minimum(mean, _LARGEST)),
     "negative_binomial": lambda random, mean, k: random.poisson(np.minimum(random.gamma(k, mean / k), _LARGEST)),
     "binomial": lambda random, n, p: random.binomial(np.minimum(n, _LARGEST).astype(np.int64), p),
@@ -59,7 +59,7 @@ def _group(network: Network, seed: int, group: int, wanted: range) -> Reals:
             raise ModelError(f"{network.name}: {draw.describe_invalid(without_stage(key), args[:, faulty[0]], where)}")
         entropy = blake2b(f"{seed} {group} {without_stage(key)}".encode(), digest_size=16).digest()
         random = np.random.default_rng(int.from_bytes(entropy, "little"))
-        sample = _SAMPLERS[draw.family](random, *np.where(valid, args, 1.0))
+        sample = SAMPLERS[draw.family](random, *np.where(valid, args, 1.0))
         is_count = draw.family == "rounded_normal" and key in network.index
         values[key] = np.where(valid, np.maximum(sample, 0.0) if is_count else sample, np.nan)
     return np.column_stack([values[key] for key in draws])

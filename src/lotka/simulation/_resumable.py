@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,12 @@ from lotka.simulation._task import Record, Task
 from lotka.simulation._workers import Workers
 
 
+class _Constants(NamedTuple):
+    table: Reals  # runs × constants
+    are_shared: bool
+    need_care: bool
+
+
 @dataclass(frozen=True, eq=False)
 class ResumableRuns:
     """Runs of `task` that have all reached `time`, or stopped before it. Every method returns new ones.
@@ -46,6 +53,7 @@ class ResumableRuns:
     states: Reals  # runs × (STATE_FIELDS, trigger flags, variables)
     values: Mapping[str, Reals]  # the parameters and start values that differ between runs
     streams: NDArray[np.uint64]  # runs × 4
+    constants: _Constants | None = None  # kept from one advance to the next, while they hold
 
     @staticmethod
     def start(task: Task, runs: int, values: Mapping[str, ArrayLike] | None = None) -> ResumableRuns:
@@ -81,23 +89,37 @@ class ResumableRuns:
     def stopped(self) -> NDArray[np.bool_]:
         return np.not_equal(self.states[:, STATE_FIELDS.index("stopped")], 0)
 
-    def reordered(self, sources: ArrayLike) -> ResumableRuns:
-        """Slot k takes the state and the values of slot `sources[k]`, which may serve many."""
+    @property
+    def initial(self) -> Mapping[str, Any]:
+        """Each name's value at time 0: an array where it follows from the runs' own `values`."""
+        return self.task.network.initial_given(self.values) if self.values else self.task.network.initial
+
+    def reordered(self, sources: ArrayLike, emptying: Sequence[int] = ()) -> ResumableRuns:
+        """Slot k takes the state and the values of slot `sources[k]`, which may serve many.
+
+        The counted species at the places `emptying` become 0.
+        """
         order = np.asarray(sources)
         if order.shape != (len(self),) or order.dtype.kind not in "iu" or order.min() < 0 or order.max() >= len(self):
             raise InputError(f"Give each of the {len(self):,} runs a source from 0 to {len(self) - 1:,}.")
         values = {key: read_only(each[order]) for key, each in self.values.items()}
-        return replace(self, states=read_only(self.states[order]), values=values)
+        states = self.states.take(order, axis=0)
+        for place in emptying:
+            variables_in(self.task.network, states)[:, place] = 0
+        constants = self.constants
+        if constants is not None and not constants.are_shared:
+            constants = constants._replace(table=constants.table.take(order, axis=0))
+        return replace(self, states=read_only(states), values=values, constants=constants)
 
     def with_values(self, values: Mapping[str, ArrayLike]) -> ResumableRuns:
         """Other parameters from now on. Those computed from them follow; the state does not."""
         if changing := [key for key in values if key in self.task.network.variables]:
             raise InputError(f"'{changing[0]}' changes during a run, so it can be given only at the start.")
-        return replace(self, values={**self.values, **_checked(self.task, len(self), values)})
+        return replace(self, values={**self.values, **_checked(self.task, len(self), values)}, constants=None)
 
     def with_counts(self, counts: ArrayLike) -> ResumableRuns:
         """Other counts, as runs × counted species. A trigger that they turn true fires at the next advance."""
-        changed = replace(self, states=self.states.copy())
+        changed = replace(self, states=self.states.copy(), constants=None)
         changed.counts[:] = counts
         require_counts(self.task.network, changed.counts)
         read_only(changed.states)
@@ -116,21 +138,26 @@ class ResumableRuns:
             raise InputError(f"The runs are at time {self.time:g}. Give times that rise from there to a finite end.")
         task.network.require_data_until(task.until)
         require_room(len(self) * task.run_bytes, f"{len(self):,} runs at {len(task.times):,} times", "Ask for fewer.")
-        lowered, each = lower(task.network, task.stop), -(-len(self) // threads)
-        constants, record = (
-            own_constants(task.network, lowered, self.values, self.states),
-            Record.empty(task, len(self)),
+        constants, record = self.constants or self._constants(), Record.empty(task, len(self))
+        each = -(-len(self) // threads)
+        spec = replace(choose_spec(task, each), careful=constants.need_care, resumable=True)
+        after = replace(
+            self, time=task.until, states=self.states.copy(), streams=self.streams.copy(), constants=constants
         )
-        spec = replace(choose_spec(task, each), careful=needs_care(lowered, constants), resumable=True)
-        after = replace(self, time=task.until, states=self.states.copy(), streams=self.streams.copy())
         shares = [range(len(self))[first : first + each] for first in range(0, len(self), each)]
-        jobs = (_Advance(task, spec, share, after, constants, record) for share in shares)
+        jobs = (_Advance(task, spec, share, after, constants.table, record) for share in shares)
         list(Workers(len(shares)).results(jobs, watcher))
         if task.course is not None:
             after.variables[:, len(task.network.counted) :][:, : len(task.network.slopes)] = task.course.at(after.clock)
         read_only(after.states)
         read_only(after.streams)
         return after, record
+
+    def _constants(self) -> _Constants:
+        lowered = lower(self.task.network, self.task.stop)
+        table = own_constants(self.task.network, lowered, self.values, self.states)
+        are_shared = not self.values and bool((table == table[0]).all())
+        return _Constants(table, are_shared, needs_care(lowered, table))
 
 
 @dataclass(frozen=True)

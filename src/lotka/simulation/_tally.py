@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotka.compiler.kernels._memory import Outcome
-from lotka.numerics._arrays import Reals
 from lotka.simulation._task import Record, Task
 
 _PIECE_BYTES = 4_000_000
@@ -78,25 +77,25 @@ def tally(task: Task, record: Record) -> Tally:
     return reduce(Tally.__add__, (_tally_piece(task, piece) for piece in pieces))
 
 
-def _columns(keys: Sequence[str], index: Mapping[str, int], counts: NDArray[Any], other: Callable[[str], Any]) -> Reals:
+def _moments(
+    keys: Sequence[str], index: Mapping[str, int], counts: NDArray[Any], other: Callable[[str], Any]
+) -> Moments:
     """Along the last axis: the counted species among `keys` as they are, and the others by their formulas."""
-    columns = counts[..., [index.get(key, 0) for key in keys]].astype(float)
-    for place, key in enumerate(keys):
-        if key not in index:
-            columns[..., place] = other(key)
-    return columns
+    parts, others = [Moments.of(counts)], [key for key in keys if key not in index]
+    if others:
+        parts.append(Moments.of(np.stack([np.broadcast_to(other(key), counts.shape[:-1]) for key in others], -1)))
+    place = {**index, **{key: len(index) + k for k, key in enumerate(others)}}
+    total, squares = (np.concatenate(each, -1) for each in zip(*((p.total, p.squares) for p in parts), strict=True))
+    order = [place[key] for key in keys]
+    return Moments(len(counts), total[..., order], squares[..., order])
 
 
 def _tally_piece(task: Task, record: Record) -> Tally:
     network, outcome = task.network, record.end("outcome").astype(np.int64)
-    values: NDArray[Any] = record.counts
-    final: Reals = record.final_state[:, : len(network.counted)]
-    if network.reported != network.counted:
-        values = _columns(network.reported, network.index, values, lambda key: record.over_time(task, key))
-        final = _columns(network.shown, network.index, final, lambda key: record.at_end(task, key))
+    final = record.final_state[:, : len(network.counted)]
     return Tally(
-        values=Moments.of(values),
-        final=Moments.of(final),
+        values=_moments(network.reported, network.index, record.counts, lambda key: record.over_time(task, key)),
+        final=_moments(network.shown, network.index, final, lambda key: record.at_end(task, key)),
         stop_time=Moments.of(record.end("time")[outcome == Outcome.STOPPED]),
         outcomes=np.bincount(outcome, minlength=len(Outcome)),
         events=int(record.end("events").sum()),

@@ -39,6 +39,7 @@ class Task:
     method: str
     dt: float | None
     splits_net_rates: bool = True  # false in files saved by releases that ran them one way
+    course_until: float | None = None  # how far rate rules are solved, if further than `until`
 
     @property
     def network(self) -> Network:
@@ -65,9 +66,9 @@ class Task:
         from lotka.simulation._rate_rules import course_of
 
         until, course = network.memo.get("course", (None, None))
-        if until != self.until:
-            course = course_of(network, self.until)
-            network.memo["course"] = self.until, course
+        if until != (wanted := self.course_until or self.until):
+            course = course_of(network, wanted)
+            network.memo["course"] = wanted, course
         return cast("Course", course)
 
     def with_values(self, values: Mapping[str, float]) -> Task:

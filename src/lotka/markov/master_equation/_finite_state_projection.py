@@ -67,6 +67,11 @@ class Evolution:
     def settings(self) -> Reals:
         return np.array([self.events.values[key] for key in self.space.network.settings] if self.events else [])
 
+    def restart(self, law: Law) -> None:
+        """Go on from another law, with the whole tolerance still to spend."""
+        self.law, self.estimated = law, 0.0
+        self.propagator.last_size = (0.0, 0.0)
+
     def through(self, times: Reals) -> Iterator[Law]:
         """The law at each of some increasing times."""
         self.space.network.require_data_until(float(times[-1]))

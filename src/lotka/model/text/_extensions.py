@@ -72,6 +72,13 @@ class Extensions:
             raise MisuseError(written.value, f"write {family}({', '.join(parameters)}).")
         return Draw(family, written.args)
 
+    def state(self, stated: dict[str, tuple[Draw, int]], key: Token, written: Formula) -> None:
+        """An `observe` or a `prior` line. One for an element overrides a loop."""
+        is_override = self.may_override(key.update(value=f"{id(stated)} {key}"))
+        if key in stated and not is_override:
+            raise MisuseError(key, f"'{key}' has such a line already, line {stated[key][1]}. Keep one.")
+        stated[str(key)] = self.distribution(written, key), key.line or 0
+
     def rate_of_leaving(self, species: Token, mean: Formula, stages: float) -> Formula:
         """For the reaction that is about to be added."""
         if not (stages.is_integer() and 1 <= stages <= MAX_STAGES):
@@ -129,7 +136,7 @@ class Extensions:
                 draft.definitions[key] = draft.values.pop(key)
 
     def _counters(self) -> set[str]:
-        """They may stand only in `:=` formulas that nothing else reads. Those are results, and no species."""
+        """They may stand only in `observe` lines, and in `:=` formulas that are results and no species."""
         draft = self.draft
         counters = {key: line for formula, line, _ in draft.formulas() for key in formula.names if is_counter(key)}
         if not counters:
@@ -140,7 +147,7 @@ class Extensions:
             except ModelError as error:
                 draft.fail(line, str(error))
         for formula, line, place in draft.formulas():
-            if not place.startswith("the formula for"):
+            if not place.startswith(("the formula for", "the observation of")):
                 for key in sorted(draft.sources(formula, draft.definitions) & counters.keys()):
                     draft.fail(line, f"{key} cannot stand in {place}. {ONLY_AN_OUTPUT}")
         for key, (formula, _) in draft.definitions.items():
@@ -150,16 +157,32 @@ class Extensions:
 
     def write_out(self) -> None:
         """Once the reactions have their sides."""
+        self._check_priors()
         if self.draft.noises:
             check_noises(self.draft)
         if self.stages:
             self.draft.start_missing_species_at_zero()
             expand_stages(self.draft, set(self.timed.values()))
 
+    def _check_priors(self) -> None:
+        draft = self.draft
+        for key, (prior, line) in draft.priors.items():
+            if key not in draft.values or key in draft.draws:
+                indices = ", ".join(index.name for index in draft.strata.arrays.get(key, ()))
+                hint = f" Write '{key}[{indices}]'." if indices else suggestion(key, draft.values)
+                draft.fail(line, f"a prior is for a name with a value (=), which '{key}' is not.{hint}")
+            if FAMILIES[prior.family].is_whole or prior.family == "exactly":
+                draft.fail(line, f"a prior needs a density, which {prior.family} has not. Try gamma or lognormal.")
+            if changing := sorted(
+                set().union(*(draft.sources(a, draft.definitions) for a in prior.args)) & {key, *draft.changing}
+            ):
+                draft.fail(line, f"the prior of '{key}' reads '{changing[0]}'. Give it numbers, or other parameters.")
+
     def completed(self, model: Model, text: str) -> Model:
         draft, origin = self.draft, self.series.origin
         has_draws = draft.draws or any(event.draws for event in model.events)
-        if not (self.expansion or self.files.used or origin or has_draws or draft.noises or network_of(model).counters):
+        is_random = has_draws or draft.noises or draft.observations or draft.priors
+        if not (self.expansion or self.files.used or origin or is_random or network_of(model).counters):
             return model
         lasting = (formula for formula, _, place in draft.formulas() if not place.startswith("the value of"))
         end = data_end(lasting) if self.files.used else None

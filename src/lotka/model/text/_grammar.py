@@ -11,7 +11,7 @@ start: _statement? ((_NEWLINE | ";") _statement?)*
      | _LONE formula
 _statement: reaction | assignment | definition | rate_rule | event | declaration | function
           | opening | mention | interaction | unit | annotation | attribute
-          | waiting | draw | loop | index | origin
+          | waiting | draw | loop | index | origin | observation | prior
 
 subject: [DOLLAR] NAME [_IN NAME] [HAS]
 reaction: [subject ":"] [side] ARROW [side] ";" [formula] [_IN NAME]
@@ -23,6 +23,8 @@ count: [MINUS] NUMBER | NAME -> named_count
 assignment: subject "=" [formula]
 definition: subject ":=" formula
 draw: subject "~" formula
+observation: _OBSERVE NAME "~" formula
+prior: _PRIOR NAME "~" formula
 loop: FOR bindings [_IF formula] ":" _statement?
 bindings: binding ("," binding)*
 binding: NAME _IN (NAME | RANGE)
@@ -69,6 +71,9 @@ _AFTER.2: /after\b/
 _WAITS.3: /after\b(?=[^;\n#]*\bin[ \t][^;\n#]*[ \t]stages?\b)/
 STAGES.3: /in[ \t]+[^;\n#]+?[ \t]stages?\b/
 FOR.2: /for(?=[ \t]+(?!(in|has)[ \t]+in[ \t]*[=:])\w+[ \t]+in[ \t])/
+_OBSERVE.2: /observe/ _DRAWN_NAME
+_PRIOR.2: /prior/ _DRAWN_NAME
+_DRAWN_NAME: /(?=[ \t]+\w+[ \t]*(\[[^\n~]*\][ \t]*)?~)/
 _IF.2: /if\b/
 RANGE.2: _BOUND /[ \t]*\.\.[ \t]*/ _BOUND
 _BOUND: /\w+([ \t]*[-+*][ \t]*\w+)*/

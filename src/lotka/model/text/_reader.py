@@ -190,6 +190,12 @@ class _Reader:
         self._store(self.draft.values, subject, draw.mean)
         self.draft.draws[str(subject.key)] = draw
 
+    def observation(self, column: Token, written: Formula) -> None:
+        self.extensions.state(self.draft.observations, column, written)
+
+    def prior(self, key: Token, written: Formula) -> None:
+        self.extensions.state(self.draft.priors, key, written)
+
     def interaction(self, label: Subject | None, actors: _Terms, reaction: Token) -> None:
         """The rate says what it depends on, so this only declares species."""
         for _, dollar, species in actors:

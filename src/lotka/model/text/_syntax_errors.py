@@ -84,6 +84,8 @@ def _advice(before: str, token: str, after: str, lone_formula: bool) -> str:
         return "A loop opens like 'for a in age, b in age if a != b:'."
     if re.match(r"index[ \t]", statement):
         return "An index reads like 'index age = child, adult' or 'index patch = 1..200'."
+    if re.match(r"(observe|prior)[ \t]", statement) and "~" not in statement:
+        return "Write one name and its distribution: 'observe cases ~ poisson(rho*I)', 'prior rho ~ uniform(0, 1)'."
     if token == "'" and unclosed:
         return 'Write a name in double quotation marks, as in table("file.csv").'
     if in_sides or (not token and not statement and re.search(r"->|=>", before)):

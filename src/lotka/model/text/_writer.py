@@ -26,6 +26,8 @@ def write_antimony(network: Network, origin: str | None) -> str:
         [*(f"{key} := gamma_noise({sigma})" for key, sigma in network.noises), *network.rules],
         [f"{key} ~ {draws[key]}" if key in draws else f"{key} = {formula}" for key, formula in network.values],
         [str(event) for event in network.events],
+        [f"observe {key} ~ {draw}" for key, draw in network.observations],
+        [f"prior {key} ~ {draw}" for key, draw in network.priors],
         [f'model notes "{ODE_ONLY_NOTE}{network.ode_only}"'] if network.ode_only else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"

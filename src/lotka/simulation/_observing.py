@@ -1,0 +1,53 @@
+"""The parameters of a model's `observe` lines in given states, and observations drawn from them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lotka._errors import ModelError
+from lotka.model._draws import FAMILIES, Draw
+from lotka.model._evaluate import evaluate
+from lotka.model._network import Network
+from lotka.numerics._arrays import Reals
+from lotka.simulation._drawn_values import SAMPLERS
+
+# With a mean of 0, these give 0, whatever their second parameter is.
+ZERO_AT_ZERO = ("poisson", "negative_binomial", "lognormal", "gamma", "exponential")
+
+
+class InvalidObservationError(ModelError):
+    """The parameters of an `observe` line are outside their range."""
+
+
+def observation_parameters(
+    network: Network, value_of: Callable[[str], Any], where: str, are_counts: bool = True
+) -> Iterator[tuple[str, str, list[Any]]]:
+    """Each line's column, family and parameters. Unless the states `are_counts`, a binomial's n may be a fraction."""
+    for column, draw in expanded_observations(network):
+        values = {key: value_of(key) for key in draw.names}
+        args = [evaluate(arg, values) for arg in draw.args]
+        checked = [np.floor(args[0]), args[1]] if draw.family == "binomial" and not are_counts else args
+        valid = FAMILIES[draw.family].allows(*checked) & np.isfinite(sum(args))
+        if not np.all(valid) and not np.all(valid := valid | ((args[0] == 0) & (draw.family in ZERO_AT_ZERO))):
+            faulty = [float(np.broadcast_to(arg, np.shape(valid)).flat[np.argmin(valid)]) for arg in args]
+            written = dict(network.observations)[column]
+            raise InvalidObservationError(
+                f"{network.name}: {written.describe_invalid(f'observe {column}', faulty, where)}"
+            )
+        yield column, draw.family, args
+
+
+def expanded_observations(network: Network) -> list[tuple[str, Draw]]:
+    memo = network.structure.memo
+    if "observations" not in memo:
+        memo["observations"] = [(key, draw.with_formulas(network.expand)) for key, draw in network.observations]
+    found: list[tuple[str, Draw]] = memo["observations"]
+    return found
+
+
+def drawn_observations(family: str, args: list[Any], shape: tuple[int, ...], random: np.random.Generator) -> Reals:
+    first, *others = (np.broadcast_to(np.asarray(arg, dtype=float), shape) for arg in args)
+    is_zero = (first == 0) & (family in ZERO_AT_ZERO)
+    drawn = SAMPLERS[family](random, *(np.where(is_zero, 1.0, arg) for arg in (first, *others)))
+    return np.where(is_zero, 0.0, np.maximum(drawn, 0.0) if family == "rounded_normal" else drawn)
