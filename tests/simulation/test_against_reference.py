@@ -1,3 +1,6 @@
+import re
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +9,10 @@ from models import PADDING, SMALL_SIR, ring
 from simulation.reference import direct_method
 
 import lotka
+from lotka.compiler.kernels import _batched_draws, _direct_method, _kernel
+from lotka.model._formula import CLOCK
 from lotka.model._model import network_of
+from lotka.simulation import _exact_kernel
 
 FUNCTIONS = """
 A -> B; exp(-A/40) + ln(1 + B) + log10(10 + A) + sqrt(A) + abs(A - B)/9 + min(A, B, 3) + max(A, B)/20
@@ -37,7 +43,11 @@ def assert_same(model, until, stop=None, moments=(), count=20, seed=5):
 
 @pytest.mark.parametrize("name", lotka.examples())
 def test_bundled_models(name):
-    assert_same(lotka.load(name), until=0.3 if name in ("predator_prey", "sis") else 6)
+    """The reference does not thin, so a rate that varies with time is held at its first value."""
+    model = lotka.load(name)
+    if any(CLOCK in rate.names for rate in network_of(model).rates):
+        model = lotka.parse(re.sub(r"\btime\b", "0", model.to_antimony()))
+    assert_same(model, until=0.3 if name in ("predator_prey", "sis", "metapopulation") else 6)
 
 
 @pytest.mark.parametrize("padding", ["", PADDING], ids=["lanes", "tree"])
@@ -54,6 +64,21 @@ def test_bundled_models(name):
 )
 def test_features(text, options, padding):
     assert_same(lotka.parse(text + padding), **options)
+
+
+@pytest.mark.parametrize("wide", [False, True], ids=["narrow registers", "wide registers"])
+def test_the_code_for_each_kind_of_processor(monkeypatch, wide):
+    for module in (_batched_draws, _direct_method, _exact_kernel):
+        monkeypatch.setattr(module, "has_wide_registers", lambda: wide)
+    monkeypatch.setattr(_kernel, "_compile", cache(_kernel._compile.__wrapped__))
+    model = lotka.parse(EVENTS + "Y -> ; Y/(1 + X)\nY = 9; species Z = 2")
+    assert_same(model, until=30, moments=[4], count=1030)
+
+
+@pytest.mark.parametrize("rate", ["-(X - 5)", "k*X"])
+def test_a_rate_of_minus_zero_fires_nothing(rate):
+    runs = lotka.simulate(lotka.parse(f"=> X; {rate}\nX = 5; k = -1*0"), until=9, runs=3, seed=1, max_events=99)
+    assert set(runs.outcome) == {"absorbed"}
 
 
 SIDES = st.lists(st.sampled_from("ABC"), max_size=2).map(" + ".join)

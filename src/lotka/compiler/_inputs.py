@@ -51,4 +51,4 @@ class Inputs:
 def needs_care(lowered: Lowered, constants: Reals) -> bool:
     """Whether even a plain rate may be invalid. The constants lie along the last axis."""
     coefficients = constants[..., list(lowered.coefficients)]
-    return not ((coefficients >= 0) & (coefficients < _MAX_ORDINARY_COEFFICIENT)).all()
+    return not (~np.signbit(coefficients) & (coefficients < _MAX_ORDINARY_COEFFICIENT)).all()

@@ -21,6 +21,11 @@ def host_features() -> str:
     return features
 
 
+def has_wide_registers() -> bool:
+    """Whether there are 32 vector registers of 8 reals, as with AVX-512, and not just 16 of 4 or the like."""
+    return "+avx512f" in host_features().split(",")
+
+
 def _target_machine() -> Any:
     features = host_features()
     target = llvm.Target.from_triple(llvm.get_process_triple())

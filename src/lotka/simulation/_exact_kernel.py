@@ -7,6 +7,7 @@ imported on demand, because start-up time matters most to the smallest models.
 
 from functools import lru_cache
 
+from lotka.compiler._jit import has_wide_registers
 from lotka.compiler._lowering import Program, lower
 from lotka.compiler.kernels._method import Spec
 from lotka.simulation._task import Task
@@ -50,9 +51,16 @@ def _suits_direct_method(program: Program) -> bool:
 
 
 def _direct(task: Task, runs: int, trace: bool) -> Spec:
-    # Two lanes beat one even for a single run: scalar selects are compiled to unpredictable branches.
-    width = 2 if runs <= 4 else 16 if len(task.inputs.program.channels) <= 8 else 8
-    return Spec(task.inputs.program, "direct", width, trace, task.inputs.needs_care)
+    program = task.inputs.program
+    reactions = len(program.channels)
+    # More lanes hide more latency, but need more registers, and stand idle for longer while the last runs finish.
+    if runs <= 4:
+        width = 2  # even for a single run: scalar selects are compiled to unpredictable branches
+    elif reactions <= 8:
+        width = 32 if runs >= _MANY_RUNS and not program.terms and has_wide_registers() else 16
+    else:
+        width = 16 if runs > 8 and reactions <= 24 and not program.terms else 8
+    return Spec(program, "direct", width, trace, task.inputs.needs_care)
 
 
 def _as_first_released(task: Task, runs: int, trace: bool) -> Spec:

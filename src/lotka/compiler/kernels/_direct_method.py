@@ -14,10 +14,11 @@ from itertools import accumulate
 
 from lotka.compiler._formulas import Evaluator
 from lotka.compiler._interval_arithmetic import Bounds, Interval
-from lotka.compiler._ir import REAL, Cell, Value, lanes_of
+from lotka.compiler._ir import INT, REAL, Cell, Value, lanes_of
+from lotka.compiler._jit import has_wide_registers
 from lotka.compiler._lowering import Channel
 from lotka.compiler.kernels._batched_draws import BATCH, Draws
-from lotka.compiler.kernels._memory import Lane, Memory, Status
+from lotka.compiler.kernels._memory import Lane, Memory, Part, Status
 from lotka.compiler.kernels._method import Method, Spec
 from lotka.compiler.kernels._recording import record_before, record_trace
 from lotka.compiler.kernels._thinning import Survey, Windows
@@ -26,6 +27,8 @@ from lotka.model._formula import CLOCK
 _Notes = dict[str, Value]
 _TOP_BITS = {0: 0b00, 1: 0b01, -1: 0b11}
 _LEAST_PACKED, _MOST_PACKED = 9, 32
+# Without wide registers, so many lanes overflow them. A short step is then quicker on parts of the state in memory.
+_LEAST_OVERFULL, _MOST_IN_MEMORY, _PART = 16, 8, 4
 
 
 class Direct(Method):
@@ -41,33 +44,67 @@ class Direct(Method):
         memory.layout.add(f"before {key}" for key in self.copied)
         memory.layout.add(["total", "invalid", "chosen"])
         self.draws = Draws(memory)
-        self.registers: dict[str, Cell] = {}
+        self.part, self.registers = Part(memory, 0, spec.width), dict[str, Cell]()  # of the step being emitted
 
     def advance(self) -> Value:
-        code, memory = self.code, self.memory
-        step, live = code.variable(self.draws.begin()), memory.job("live").get()
+        step = self.code.variable(self.draws.begin())
+        overfull = self.spec.width >= _LEAST_OVERFULL and not has_wide_registers()
+        brief = len(self.program.channels) <= _MOST_IN_MEMORY and self.windows is None
+        waiting = self._advance_in_memory(step) if overfull and brief else self._advance_in_registers(step)
+        self.memory.job("step").set(step.get())
+        return waiting
+
+    def _advance_in_registers(self, step: Cell) -> Value:
+        code, memory, live = self.code, self.memory, self.memory.job("live").get()
         self.registers = {key: code.variable(memory.across(key).get()) for key in self.moving}
         with code.loop() as leave_if:
             notes = {f"before {key}": self._read(key) for key in self.copied}
-            reasons = self._step(*self.draws.at(step.get()), notes)
-            waiting = reduce(operator.or_, reasons).as_bitmask() & live
+            waiting = self._step(step.get(), notes) & live
             step.add(1)
             leave_if(waiting.differs(0) | (step.get() & (BATCH - 1)).equals(0))
-        memory.job("step").set(step.get())
         for key, value in notes.items():
             memory.across(key).set(value)
         for key, register in self.registers.items():
             memory.across(key).set(register.get())
         return waiting
 
-    def _read(self, key: str) -> Value:
-        return (self.registers[key] if key in self.registers else self.memory.across(key)).get()
+    def _advance_in_memory(self, step: Cell) -> Value:
+        """A few lanes at a time. The rows of the state and of its copy swap roles at each step, which saves copying."""
+        code, memory, live = self.code, self.memory, self.memory.job("live").get()
+        apart = {key: memory.layout.row[f"before {key}"] - memory.layout.row[key] for key in self.moving}
+        swapped = code.variable(0, INT)
+        with code.loop() as leave_if:
+            source, waiting = swapped.get(), code.converted(0, INT)
+            for first in range(0, memory.width, _PART):
+                self.part, notes = Part(memory, first, _PART), _Notes()
+                self.registers = {key: code.variable(self.part.across(key, source * apart[key]).get()) for key in apart}
+                waiting |= self._step(step.get(), notes) << first
+                for key, register in self.registers.items():
+                    self.part.across(key, (source ^ 1) * apart[key]).set(register.get())
+                for key, value in notes.items():
+                    self.part.across(key).set(value)
+            swapped.set(source ^ 1)
+            step.add(1)
+            leave_if((waiting & live).differs(0) | (step.get() & (BATCH - 1)).equals(0))
+        with code.when(swapped.get().differs(0)):
+            for key in self.moving:
+                before, after = memory.across(key).get(), memory.across(f"before {key}").get()
+                memory.across(key).set(after)
+                memory.across(f"before {key}").set(before)
+        for key in (key for key in self.copied if key not in self.moving):
+            memory.across(f"before {key}").set(memory.across(key).get())
+        return waiting & live
 
-    def _step(self, log_uniform: Value, uniform: Value, notes: _Notes) -> list[Value]:
-        """One reaction in every lane. Notes what `complete` must know, and returns reasons to call it."""
+    def _read(self, key: str) -> Value:
+        return (self.registers[key] if key in self.registers else self.part.across(key)).get()
+
+    def _step(self, step: Value, notes: _Notes) -> Value:
+        """One reaction in each lane. Notes what `complete` must know, and returns a bit for each lane that needs it."""
+        log_uniform, uniform = self.draws.at(step, self.part)
         if self.windows is None:
             rates, running_sums = self._rates()
-            total = running_sums[-1]
+            # A total of -0, as from -(X - 5), would put the next reaction at minus infinity.
+            total = running_sums[-1] if all(map(self._is_safe, self.program.channels)) else running_sums[-1] + 0.0
             time = self._read(CLOCK) - log_uniform / total
             target = uniform * total
             among_first = [target < partial for partial in running_sums[:-1]]
@@ -87,10 +124,11 @@ class Direct(Method):
         if (invalid := self._invalid(rates, running_sums[-1])) is not None:
             notes["invalid"] = self.code.select(invalid, 1.0, 0.0)
             reasons.append(invalid)
-        return [*reasons, ~(time <= self._read("deadline")), *self.conditions_changed(self._read)]
+        reasons += [~(time <= self._read("deadline")), *self.conditions_changed(self._read)]
+        return reduce(operator.or_, reasons).as_bitmask()
 
     def _everywhere(self, number: float) -> Value:
-        return self.code.converted(number, lanes_of(REAL, self.spec.width))
+        return self.code.converted(number, lanes_of(REAL, self.part.width))
 
     def _is_safe(self, channel: Channel) -> bool:
         return channel.plain_factors is not None and not self.spec.careful

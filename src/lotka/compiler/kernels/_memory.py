@@ -161,6 +161,18 @@ class Memory:
         return self.work.cell((offset + self.layout.row[key]) * self.width, kind)
 
 
+class Part:
+    """Some neighbouring lanes."""
+
+    def __init__(self, memory: Memory, first: Value | int, width: int) -> None:
+        self.memory, self.width, self._columns = memory, width, memory.work.shifted(first)
+
+    def across(self, key: str, offset: Value | int = 0) -> Cell:
+        """Their share of a row, as one vector."""
+        row = self._columns.shifted(self.memory.layout.row[key] * self.memory.width)
+        return row.cell(offset * self.memory.width, lanes_of(INT if key in _INTEGER_ROWS else REAL, self.width))
+
+
 class Lane:
     """One column of the workspace: `lane["point"]`, or `lane["v0", i]` for the i-th row from there."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from lotka.compiler._formulas import Evaluator
-from lotka.compiler._ir import FLAG, Value, lanes_of
+from lotka.compiler._ir import FLAG, Value
 from lotka.compiler._lowering import Program
 from lotka.compiler.kernels._memory import Lane, Memory, Outcome
 from lotka.compiler.kernels._schedule import conditions_rest
@@ -59,7 +59,7 @@ class Method(ABC):
         # A moment that reactions move must be recomputed after each of them.
         moving = program.reactions_move_switches or any(not at.names.isdisjoint(reacting) for at in program.moments)
         if self.spec.trace or moving:
-            return [self.code.converted(True, lanes_of(FLAG, self.spec.width))]
+            return [self.code.converted(True, FLAG)]
         evaluator = Evaluator(self.code, read)
         flags = [
             evaluator.truth(event.trigger) ^ read(f"was{e}").differs(0)

@@ -19,7 +19,7 @@ from lotka.compiler.kernels._shapes import Columns, Formulas, Instance, Shape, s
 from lotka.model._formula import Formula, apply, factors, quotient
 
 BLOCK_LEVELS = 3  # summed in registers
-MOST_WRITTEN_OUT = 800  # operations and operands in all rates; beyond that, a sweep loops over tables
+MOST_WRITTEN_OUT = 800  # operations and operands in all rates; larger or occasional sweeps loop over tables
 _LEVELS_AHEAD = 2
 _MOST_BLENDED = 32  # of more nodes than this, each lane fetches its own
 
@@ -100,7 +100,7 @@ class RateTree:
         columns = Columns(self.memory)
         doubt = self.code.variable(False, lanes_of(FLAG, columns.width))
         self.couplings.multiply_all()
-        if sum(sizes_of_rates(self.spec.program)) <= MOST_WRITTEN_OUT:
+        if self.spec.sweeps and sum(sizes_of_rates(self.spec.program)) <= MOST_WRITTEN_OUT:
             self._write_out(columns, 1, doubt)
             return doubt.get()
         for rate in self.rates.each(columns):
@@ -112,13 +112,13 @@ class RateTree:
         return doubt.get()
 
     def _write_out(self, columns: Columns, node: int, doubt: Cell) -> Value | None:
-        """A node's sum in straight code, if it has a reaction below it. Only an update reads a right child's sum."""
+        """A node's sum in straight code, if it has a reaction below it. A descent reads only left children."""
         if node >= self.leaves:
             j = node - self.leaves
             return self._set_leaf(self.rates.written_out(columns, j), doubt) if j < self.count else None
         left, right = (self._write_out(columns, child, doubt) for child in (2 * node, 2 * node + 1))
         total = left if left is None or right is None else left + right
-        if total is not None and (node == 1 or node % 2 == 0 or not self.spec.sweeps):
+        if total is not None and (node == 1 or node % 2 == 0):
             columns.row("tree", node).set(total)
         return total
 

@@ -16,7 +16,7 @@ from lotka.compiler.kernels._rate_tree import BLOCK_LEVELS, MOST_WRITTEN_OUT, af
 _SWEPT = {1: 0.13, 4: 0.18, 8: 0.32}
 _WEIGHT = {1: 0.1, 4: 0.2, 8: 0.3}
 _THROUGH_TABLES = 2.0  # times the cost of a sweep that is written out
-_UPDATED, _BLOCK, _WALK = 0.45, 2.0, 0.4  # an operation or operand, a block of leaves, and a level above it
+_UPDATED, _BLOCK, _WALK = 0.6, 2.0, 0.4  # an operation or operand, a block of leaves, and a level above it
 _STEP, _LEVEL, _LANE = 10.0, 3.0, 3.0  # what every step costs: in any case, for a level of the tree, and for a run
 
 
@@ -25,7 +25,7 @@ class TreeCosts:
     """All reactions are taken to fire equally often."""
 
     depth: int
-    swept: float  # operations and operands in a sweep
+    size: int  # operations and operands in a sweep
     weights: int  # in all couplings
     sweeping: float  # the share of reactions that need a sweep in any case
     update: float  # the mean cost of the others' updates, without their couplings
@@ -34,7 +34,8 @@ class TreeCosts:
     def of_step(self, width: int, sweeps: bool, runs: float) -> float:
         """For a kernel of `width` lanes, of which `runs` are in use."""
         common = _STEP + _LEVEL * self.depth + _LANE * runs
-        sweep = _SWEPT[width] * self.swept + _WEIGHT[width] * self.weights
+        slowness = 1 if sweeps and self.size <= MOST_WRITTEN_OUT else _THROUGH_TABLES
+        sweep = slowness * _SWEPT[width] * self.size + _WEIGHT[width] * self.weights
         if sweeps:
             return common + sweep
         update = self.update + _WEIGHT[width] * self.updated_weights
@@ -65,7 +66,7 @@ def tree_costs(program: Program) -> TreeCosts:
 
     return TreeCosts(
         depth=depth,
-        swept=sum(sizes) * (1 if sum(sizes) <= MOST_WRITTEN_OUT else _THROUGH_TABLES),
+        size=sum(sizes),
         weights=sum(weights),
         sweeping=fmean(each is None for each in affected),
         update=fmean(update(each or []) for each in affected),

@@ -53,14 +53,19 @@ def uniform(state: Sequence[Cell]) -> Value:
 
 def logarithm(x: Value) -> Value:
     """The natural logarithm of positive normal numbers, in vector arithmetic without a call."""
-    code = x.code
-    # Split x into m·2^e. The offset makes e step up at √2 rather than at 2.
-    bits = x.reinterpreted(INT) + (_ONE - _SQRT_HALF)
+    return finish_logarithm(*begin_logarithm(x))
+
+
+def begin_logarithm(x: Value) -> tuple[Value, Value]:
+    """Its first half, which ends in a slow division: s = (m - 1)/(m + 1) and e, where x = m·2^e."""
+    bits = x.reinterpreted(INT) + (_ONE - _SQRT_HALF)  # the offset makes e step up at √2 rather than at 2
     m = ((bits & _FRACTION) + _SQRT_HALF).reinterpreted(REAL)
-    e = ((bits >> 52) | _TWO_TO_52).reinterpreted(REAL) - (2.0**52 + 1023)
-    s = (m - 1.0) / (m + 1.0)
-    z = s * s
-    series = code.converted(_LOG_SERIES[-1], x.raw.type)
+    return (m - 1.0) / (m + 1.0), ((bits >> 52) | _TWO_TO_52).reinterpreted(REAL) - (2.0**52 + 1023)
+
+
+def finish_logarithm(s: Value, e: Value) -> Value:
+    code, z = s.code, s * s
+    series = code.converted(_LOG_SERIES[-1], s.raw.type)
     for coefficient in (*_LOG_SERIES[-2::-1], 2.0):
         series = code.intrinsic("fmuladd", series, z, coefficient)
     return code.intrinsic("fmuladd", e, math.log(2), s * series)
