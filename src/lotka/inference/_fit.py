@@ -12,21 +12,20 @@ from scipy import special
 
 from lotka._checks import choice, confidence, whole
 from lotka._errors import InputError, LotkaError, warn
-from lotka._wording import counted, listing, number, option, suggestion
+from lotka._wording import counted, listing, number, option
 from lotka.inference import _ode_likelihood
 from lotka.inference._data import Data, own_origin, read_data, states_of
+from lotka.inference._estimated import estimated_names
 from lotka.inference._markov_likelihood import ExactLikelihood, obstacle
 from lotka.inference._result import Fit
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.model._load import as_model, with_origin
 from lotka.model._model import Model, network_of
-from lotka.model._strata import split_names
 from lotka.numerics._arrays import Reals
 from lotka.numerics._likelihood import Optimum, maximise
 from lotka.tables._table import Reading
 from lotka.tables._where import Where
 
-_MOST_PARAMETERS = 20
 _PROBES_A_START = 8
 _SETTLED = 1e-6
 _WithGradient = Callable[[Model, Reals], tuple[float, Reals]]
@@ -65,7 +64,9 @@ def fit(
         **reading: How to read the file: `roles`, `layout`, `decimal`, `date_order`, `encoding`, `sheet`.
     """
     model, level, starts = with_origin(as_model(model), origin), confidence(level), whole(starts, "starts", 1, 1000)
-    names = _estimated(model, estimate)
+    names = estimated_names(model, estimate)
+    if unfit := [name for name in names if network_of(model).initial[name] <= 0]:
+        raise InputError(f"To be estimated, '{unfit[0]}' needs a positive value to start from. Give one with --set.")
     counts = read_data(
         data, model, observe, time, where, Reading.of(reading), may_be_negative=str(noise).lower() == "normal"
     )
@@ -112,30 +113,6 @@ def fit(
         _origin=found.origin,
         _freedom=found.freedom,
     )
-
-
-def _estimated(model: Model, given: str | Sequence[str] | None) -> list[str]:
-    network = network_of(model)
-    formulas = dict(network.values)
-    parameters = model.parameters.keys()
-    used = {name for rate in (*network.rates, *network.slopes.values()) for name in rate.names if name in parameters}
-    while more := {name for key in used for name in formulas[key].names if name in parameters} - used:
-        used |= more
-    names = [
-        key for key, formula in formulas.items() if key in used and not formula.names and key not in network.moving
-    ]
-    if given is not None:
-        written = split_names(given) if isinstance(given, str) else [name.strip() for name in given]
-        names = list(dict.fromkeys(key for name in written for key in network.elements_named(name)))
-    if not 1 <= len(names) <= _MOST_PARAMETERS:
-        raise InputError(f"Name 1 to {_MOST_PARAMETERS} parameters of {model.name} with {option('estimate')}.")
-    for name in names:
-        if name not in network.settable:
-            hint = suggestion(name, network.settable) or f" It has {listing(network.settable)}."
-            raise InputError(f"{model.name} has no parameter or species '{name}' to estimate.{hint}")
-        if network.initial[name] <= 0:
-            raise InputError(f"To be estimated, '{name}' needs a positive value to start from. Give one with --set.")
-    return names
 
 
 @dataclass(frozen=True)
