@@ -267,3 +267,8 @@ def test_an_outbreak_warns_of_what_it_leaves_out(tmp_path):
     )
     with pytest.warns(lotka.LotkaWarning, match="grows with C"):
         outbreak(path, infected="I,C")
+
+
+def test_r0_of_a_model_in_proportions():
+    model = lotka.parse("S -> I; 3*S*I\nI -> ; I\nS = 0.99; I = 0.01")
+    assert lotka.branching.outbreak(model, infected="I").r0 == pytest.approx(2.97)

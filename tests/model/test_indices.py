@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from statistical import assert_mean
 
 import lotka
 
@@ -64,6 +65,9 @@ def test_setting_elements_and_totals():
     assert model.with_values({"beta[age]": 2}).parameters["beta[75+]"] == 2
     with pytest.warns(lotka.LotkaWarning, match=r"'N' is a total.*set N\[age\]"):
         assert model.with_values(N=1001).start["S"] == 997
+    assert model.with_values({"beta[child]": 3, "beta[age]": 2}).parameters["beta[child]"] == 3
+    with pytest.raises(lotka.InputError, match="Both the total 'I' and its element"):
+        model.with_values({"I[child]": 5, "I": 100})
     with pytest.raises(lotka.InputError, match=r"'30-35' is no label of 'age'. Did you mean '30-34'"):
         model.with_values({"I[30-35]": 5})
 
@@ -89,6 +93,9 @@ def test_a_remainder_closes_a_ring(first, size, step):
     [
         ("index s = egg, larva, adult\nfor a in s if a != adult: X[a] -> X[a + 1]; 1", "egg larva,larva adult"),
         ("index s = 0, 5, 10\nfor a in s if a < 10:\n X[a] -> X[a + 1]; 1\nend", "0 5,5 10"),
+        ("index s = 0, 5, 10\nfor a in s if a > 0: X[a] -> X[a - 5]; 1", "5 0,10 5"),
+        ("index s = 0-4, 5-9, 10-14\nfor a in s if a >= 5-9: X[a] -> X[a - 1]; 1", "5-9 0-4,10-14 5-9"),
+        ("index s = 1..3\nfor i in s, j in s if j == (i + 1) % 3: X[i] -> X[j]; 1", "1 2,2 3,3 1"),
         ("index s = u, v\nfor a in s, b in s if a != b: X[a] -> X[b]; 1; end", "u v,v u"),
         ("index s = u, v, w\nfor a in s:\nfor b in s if b > a + 1:\nX[a] -> X[b]; 1\nend\nend", "u w"),
         ("n = 3; index s = 1..n; X[s] = 0\nfor k in 2..n: X[k] -> X[k - 1]; k", "2 1,3 2"),
@@ -129,6 +136,9 @@ def test_no_new_word_is_reserved():
         ("index p = 1..3\nfor b in p: y[b] = b\nb = 2", "'b' is a loop variable too"),
         ("index p = 1..2000\nfor a in p, b in p: y[a, b] = 1", "line 5: .* and the limit is 1,000,000"),
         ("index p = 1..1e9", "has 1,000,000,000 labels, and the limit is 100,000"),
+        ("index p = 1:5", "'1:5' would be one label"),
+        ("index p = [0,5), [5,9)", r"'\[0' would be one label"),
+        ("y = 0\nfor a in age: at (time > 1): y = X[a]", "line 5: this event sets 'y' in different ways"),
         ("index p = u, v, u", "has 'u' twice"),
     ],
 )
@@ -141,6 +151,22 @@ def test_only_a_broad_value_is_overridden_in_silence():
     with pytest.warns(lotka.LotkaWarning, match=r"line 3: 'X\[v\]' was already set on line 2") as caught:
         lotka.parse("index s = u, v; species X\nX[v] = 1\nX[s] = 2")
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("trigger", ["time >= 1", "time >= T[a]"])
+def test_events_of_a_loop_lose_nobody(trigger):
+    text = f"index s = 1..3; species S, V\nS[s] = 96; T[s] = 1; V = 0\nfor a in s if a < 3: at ({trigger}): "
+    ageing = lotka.solve_ode(lotka.parse(text + "S[a] = S[a]/2, S[a + 1] = S[a + 1] + S[a]/2"), until=2).final
+    assert (ageing["S"], ageing["S[2]"]) == (288, 96 if "T" not in trigger else 72)
+    pulse = lotka.parse(text + "n ~ binomial(S[a], 0.25), S[a] = S[a] - n, V = V + n\nn = 0")
+    runs = lotka.simulate(pulse, times=[2], runs=1000, seed=1)
+    assert (runs["S + V"] == 288).all()
+    assert_mean(runs["V"], 48)
+
+
+def test_a_forgotten_subscript_warns():
+    with pytest.warns(lotka.LotkaWarning, match="line 2: 'mu' has no subscript here"):
+        lotka.parse("index s = u, v; mu[s] = 1; X[s] = 1\nfor a in s: X[a] -> ; mu*X[a]")
 
 
 def test_what_shapes_the_model_cannot_be_set():

@@ -76,6 +76,31 @@ def test_a_damaged_number_never_loses_a_label(load, row, damaged):
         load('index age = labels("t.csv")\nN[age] = table("t.csv")', "\n".join(["age,n", *rows]))
 
 
+@pytest.mark.parametrize("labels", [("1", "2", "3"), ('"[0,5)"', '"[5,9)"', '"[9,20)"')])
+def test_a_column_is_known_by_its_heading_and_never_by_its_number(load, labels):
+    text = f'index p = {", ".join(labels)}\nfor a in p: -> X[a]; series("t.csv", a)\nX = 0'
+    model = load(text, f"time,{','.join(labels)}\n0,10,20,30\n1,10,20,30\n")
+    assert list(lotka.solve_ode(model, until=1).final.values()) == pytest.approx([60, 10, 20, 30])
+
+
+def test_row_numbers_are_not_taken_for_labels(load):
+    table = "id,patch,N\n1,3,30\n2,1,10\n3,2,20\n"
+    model = load('index p = labels("t.csv", "patch")\nN[p] = table("t.csv", "N")', table)
+    assert model.parameters == {"N[3]": 30, "N[1]": 10, "N[2]": 20}
+    with pytest.raises(lotka.ModelError, match="could be those of any of id, patch"):
+        load('index p = 1..3\nN[p] = table("t.csv", "N")', table)
+
+
+def test_absent_pairs_can_be_given_a_value(load):
+    model = load('index p = u, v, w\nM[p, p] = table("t.csv", 0)', "ori,dest,amount\nu,v,5\nv,w,7\n")
+    assert list(model.parameters.values()) == [0, 5, 0, 0, 0, 7, 0, 0, 0]
+
+
+@pytest.mark.parametrize("table", ["young,old\n1,2\n", "age,n\nAll ages,3\nyoung,1\nold,2\n"])
+def test_labels_stand_in_a_row_or_beside_their_total(load, table):
+    assert load('index g = labels("t.csv"); N[g] = table("t.csv")', table).parameters == {"N[young]": 1, "N[old]": 2}
+
+
 def test_labels_and_columns_come_from_the_file(load):
     text = (
         'index age = labels("t.csv"); index sex = f, m\nN[age, sex] = 10*table("t.csv")\nM[age] = table("t.csv", "m")'

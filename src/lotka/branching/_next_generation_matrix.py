@@ -125,7 +125,10 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
         )
     for j, needs in enumerate(network.needs):
         own = {places.index(i): n for i, n in needs.items() if i in places}
-        absent = sum(own.values()) > 1 or any(free[i] < n for i, n in needs.items() if i not in places)
+        # A species that is no whole number is a share or a density, of which any part can react.
+        absent = sum(own.values()) > 1 or any(
+            free[i] < n and free[i] % 1 == 0 for i, n in needs.items() if i not in places
+        )
         alone = np.array([not absent and own.keys() <= {i} for i in range(len(places))])
         if not absent and (idle := [names[i] for i in np.flatnonzero((rates[j] > 0) & ~alone)]):
             warn(

@@ -81,6 +81,11 @@ class Data:
 def own_origin(model: Model, data: Data) -> Any:
     """Numbered times in the data count from a dated origin, as they do in a series; and from 0 for a series alone."""
     if model._origin is not None:
+        if data.dated and not read_origin(model._origin)[1]:
+            raise InputError(
+                f"{data.name} has dates, but the origin of {model.name} is the number {model._origin}. Give the data "
+                f"a column 'time' on the same scale, or give a date with {option('origin')}."
+            )
         return 0.0 if read_origin(model._origin)[1] and not data.dated else model._origin
     if network_of(model).data_end is not None and data.dated:
         raise InputError(

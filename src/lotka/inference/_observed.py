@@ -18,7 +18,8 @@ from lotka.model._network import Network
 from lotka.model._strata import Index, labels_of
 from lotka.numerics._arrays import Reals
 from lotka.tables._column import Column
-from lotka.tables._extent import DATE, NUMBER, is_total
+from lotka.tables._covariates import numbered_time
+from lotka.tables._model_files import is_sum_of_all
 from lotka.tables._request import request
 from lotka.tables._resolver import resolve
 from lotka.tables._roles import Match, Role, Sign
@@ -98,12 +99,11 @@ def _named(network: Network, observe: Mapping[str, str] | None) -> dict[str, str
     return named
 
 
-def _numbered_time(table: Table, model: Model, origin: Any) -> int | None:
+def _numbered_time(table: Table, model: Model, origin: Any) -> str | None:
     """Of dates and numbered times, an origin that is a number takes the latter."""
-    numbered = [place for place in table.named("time") if table.kinds[place] == NUMBER]
     given = model._origin if origin is None else origin
     is_number = given is not None and str(given).removeprefix("-").replace(".", "", 1).isdecimal()
-    return numbered[0] + 1 if is_number and numbered and table.of_kind(DATE) else None
+    return numbered_time(table) if is_number else None
 
 
 def _roles(network: Network) -> list[Role]:
@@ -183,7 +183,9 @@ def _values(match: Match, network: Network, name: str, family: str) -> Reals:
     values = match.numbers(role, whole=is_whole)
     for index, label in zip(indices, labels, strict=False):
         texts, codes = table.distinct(match[index.name].index)
-        found = np.array([index.find(text) or ("" if is_total(text) else None) for text in texts], dtype=object)[codes]
+        found = np.array([index.find(text) or ("" if is_sum_of_all(text) else None) for text in texts], dtype=object)[
+            codes
+        ]
         if (strange := np.array([each is None for each in found])).any():
             table.fail(int(strange.argmax()), index.lacks(texts[codes[strange.argmax()]]))
         values = np.where(found == label, values, np.nan)

@@ -49,7 +49,9 @@ def as_model_error() -> Iterator[None]:
     except InputError as error:
         parts = re.split(r"(?<=[.?])(?=\s+[A-Z])", str(error))
         kept = [part for part in parts if "= (--" not in part]
-        advice = " Save it with dates such as 2020-03-31, decimal points, and one column headed 'time' or 'date'."
+        advice = " Save it with one column of times, headed 'time' or 'date', and dates such as 2020-03-31."
+        if "decimal= (" in str(error):
+            advice = " Save it with commas between its columns, decimal points, and no thousands marks."
         raise ModelError(("".join(kept) or str(error)) + (advice if len(kept) < len(parts) else "")) from None
 
 

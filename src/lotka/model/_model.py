@@ -23,7 +23,7 @@ from lotka.model._parts import Event, Reaction
 from lotka.model._plain import network_for_sbml, plain_network, warn_unless_antimony
 from lotka.model._reversible import two_way_network
 from lotka.model._series import DataEnd
-from lotka.model._setting import settings_for
+from lotka.model._setting import settings
 from lotka.model._strata import PLAIN, Strata, families, without_stage
 from lotka.model.text._writer import write_antimony
 
@@ -82,9 +82,7 @@ class Model:
         every element, whereas a bare `I` is the total, which is shared in the present proportions. A drawn
         value that is set is no longer drawn.
         """
-        formulas: dict[str, Formula] = {}
-        for key, value in {**(values or {}), **more}.items():
-            formulas |= settings_for(self._network, key, value)
+        formulas = settings(self._network, {**(values or {}), **more})
         network, source = self._network.with_formulas(formulas), self._source
         if source is not None:
             texts = {without_stage(key): str(formula) for key, formula in formulas.items()}

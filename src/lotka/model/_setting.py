@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,14 +16,24 @@ from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals
 
 
-def settings_for(network: Network, given: object, value: float | str) -> dict[str, Formula]:
-    """By the name that holds each value: for a species with stages, its first."""
-    key = unicodedata.normalize("NFKC", str(given))
-    if key in network.strata.arrays and (keys := network.strata.elements(key, network.initial)):
-        shares = _shares(network, key, keys, float(evaluate(_formula(network, key, value), network.initial)))
-        return {holder(network, each): number(share) for each, share in zip(keys, shares, strict=True)}
-    holders = [holder(network, each) for each in network.elements_named(key)]
-    return dict.fromkeys(holders, _formula(network, key, value))
+def settings(network: Network, values: Mapping[str, float | str]) -> dict[str, Formula]:
+    """By the name that holds each value: for a species with stages, its first. One element overrides several."""
+    parts: list[dict[str, Formula]] = []
+    totals: dict[str, str] = {}
+    for given, value in values.items():
+        key = unicodedata.normalize("NFKC", str(given))
+        if key in network.strata.arrays and (keys := network.strata.elements(key, network.initial)):
+            shares = _shares(network, key, keys, float(evaluate(_formula(network, key, value), network.initial)))
+            parts.append({holder(network, each): number(share) for each, share in zip(keys, shares, strict=True)})
+            totals |= dict.fromkeys(parts[-1], key)
+        else:
+            holders = [holder(network, each) for each in network.elements_named(key)]
+            parts.append(dict.fromkeys(holders, _formula(network, key, value)))
+    if both := [key for key in totals if sum(key in part for part in parts) > 1]:
+        raise InputError(
+            f"Both the total '{totals[both[0]]}' and its element {without_stage(both[0])} are set. Set one."
+        )
+    return {key: formula for part in sorted(parts, key=len, reverse=True) for key, formula in part.items()}
 
 
 def holder(network: Network, key: str) -> str:

@@ -30,6 +30,7 @@ def _spelling(label: str) -> str | float:
 class Index:
     name: str
     labels: tuple[str, ...] = field(hash=False)
+    heading: str = field(default="", compare=False)  # of the column that they came from
 
     @cached_property
     def numbers(self) -> dict[str, float]:

@@ -24,6 +24,7 @@ from lotka.numerics._output_times import END_OF_TIME, evenly, output_times, poin
 from lotka.simulation._block import Watcher
 from lotka.simulation._cluster import workers_for
 from lotka.simulation._ensemble import make_runs
+from lotka.simulation._recounting import warn_of_uneven_spans
 from lotka.simulation._rounding import all_rounded_if, rounded_if
 from lotka.simulation._runs import Runs
 from lotka.simulation._scan import Scan, checked_values, combinations
@@ -176,6 +177,8 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
     for task in tasks:
         _ = task.inputs, task.course
         warn_of_missed_events(task.network)
+    if network_of(first.model).incidence:
+        warn_of_uneven_spans(first)
     warn_of_net_rates(network_of(without_counters(first.model)))
 
 

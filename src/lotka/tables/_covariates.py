@@ -8,10 +8,11 @@ from lotka._errors import InputError, warn
 from lotka._wording import counted
 from lotka.numerics._arrays import Reals
 from lotka.tables._extent import DATE, NUMBER
+from lotka.tables._model_files import table_and_column
 from lotka.tables._request import request
 from lotka.tables._resolver import resolve
 from lotka.tables._roles import Layout, Match, Role, Sign
-from lotka.tables._table import Reading, table_in
+from lotka.tables._table import Table
 from lotka.tables._time_series import may_hold_counts
 from lotka.tables._times import TIMED, times_in
 
@@ -28,17 +29,24 @@ class Covariate(NamedTuple):
 
 def covariate_in(data: bytes, name: str, column: str | None, wants_dates: bool) -> Covariate:
     """Where a table has both dates and numbered times, `wants_dates` chooses."""
-    table = table_in(data, name, Reading())
-    numbered = [place for place in table.named("time") if table.kinds[place] == NUMBER]
-    clock = numbered[0] + 1 if numbered and not wants_dates and table.of_kind(DATE) else None
-    asked = request(table, None, {"value": column and table.column(column) + 1, "time": clock})
+    table, place = table_and_column(data, name, column)
+    clock = None if wants_dates else numbered_time(table)
+    asked = request(table, None, {"value": None if place is None else f"column {place + 1}", "time": clock})
     layout = Layout("time series", (_VALUE,), _read, forms=tuple(form for form in TIMED if form))
     return resolve(asked, [layout], "a series of values through time").value
+
+
+def numbered_time(table: Table) -> str | None:
+    """The column of numbered times in a table that has dates too."""
+    numbered = [place for place in table.named("time") if table.kinds[place] == NUMBER]
+    return f"column {numbered[0] + 1}" if numbered and table.of_kind(DATE) else None
 
 
 def _read(match: Match) -> Covariate:
     table, times, values = match.table, times_in(match), match.numbers("value")
     label, used = match["value"].label, ~np.isnan(values)
+    if "time" in match.guessed:
+        warn(f"{table.name}: {match['time'].label} is taken for the time. If it is, head it 'time'; if not, add one.")
     if (untimed := used & ~np.isfinite(times.values)).any():
         table.fail(int(untimed.argmax()), f"this value of {label} has no time. Give it one.")
     rows = np.flatnonzero(used)[np.argsort(times.values[used], kind="stable")]

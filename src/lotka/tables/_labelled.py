@@ -3,20 +3,27 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from lotka._errors import InputError, warn
 from lotka._wording import listing, suggestion
-from lotka.tables._cells import Cells, read_cells
+from lotka.tables._cells import Cells
 from lotka.tables._extent import EMPTY, NUMBER, TEXT, is_total, kinds_in
-from lotka.tables._table import Reading, Table, key, table_in
+from lotka.tables._model_files import (
+    MOST_TITLE_ROWS,
+    cells_of,
+    is_sum_of_all,
+    table_and_column,
+    table_below,
+    without_row_numbers,
+)
+from lotka.tables._table import Table, key
 
 Labels = tuple[str, ...]
-_MOST_TITLE_ROWS = 100
-_FROM = re.compile(r"\b(from|origin|orig|source|src|home|residence|participant|part|von)\b")
+_FROM = re.compile(r"\b(from|origin|ori|orig|source|src|home|residence|participant|part|von)\b")
 _TO = re.compile(r"\b(to|destination|dest|target|dst|work|workplace|contact|contactee|cnt|nach)\b")
 
 
@@ -27,54 +34,28 @@ class Axis:
     name: str
     labels: Labels
     find: Callable[[str], str | None]
+    heading: str = ""  # of the column that its labels came from
+    may_lack: bool = False
+
+    def score(self, texts: Sequence[str]) -> tuple[bool, int]:
+        """Whether all are labels, and how many labels there are, unless some may be lacking."""
+        is_pure, count = all(self.find(text) or is_sum_of_all(text) for text in texts), self.matches(texts)
+        return is_pure and (self.may_lack or count == len(self.labels)), min(count, 1) if self.may_lack else count
 
     def matches(self, texts: Sequence[str]) -> int:
         return len({self.find(text) for text in texts} - {None})
 
 
-def labels_in(data: bytes, name: str, index: str, column: str | None) -> list[str]:
-    """The distinct texts of a column, in order: of that named, else of that headed like the index, else the first."""
-    table = table_in(data, name, Reading())
-    named = [table.column(column)] if column else table.named(index)
-    place = (named or _without_row_numbers(table, range(len(table.headings))))[0]
-    texts, heading = table.texts(place).tolist(), table.headings[place]
-    if not any(table.headings) and not texts[0] and len(table.headings) == len(texts):  # the corner of a matrix
-        texts = texts[1:]
-    elif "" in texts:
-        table.fail(texts.index(""), f"the label in {table.label(place)} is empty. Fill it in, or remove the row.")
-    if len(table.headings) == 1 and heading and not named:
-        warn(f"{name}: '{heading}' is taken for a heading, not a label. To be sure, head the column '{index}'.")
-    if not data.startswith(b"PAR1"):
-        _refuse_lost_labels(table, read_cells(data, name, None, None), place)
-    return list(dict.fromkeys(texts))
-
-
-def _refuse_lost_labels(table: Table, cells: Cells, place: int) -> None:
-    """A row whose numbers are missing or damaged looks like a heading or a footnote, but its label would be lost."""
-    grid, filled = cells.grid, (kinds_in(cells.grid) != EMPTY).sum(axis=1)
-    column, rows = table._grid.columns[place], table.lines - 1
-    top = int((filled >= filled[rows].max()).argmax())
-    for row in sorted({*range(top + 1, rows[0]), int(rows[-1]) + 1} - {len(grid)}):
-        label, others = str(grid[column].iloc[row]), " ".join(grid.iloc[row].drop(column))
-        is_header = label == table.headings[place] and not re.search(r"\d|#|\binf", others, re.IGNORECASE)
-        if (
-            key(label)
-            and len(label.split()) <= 3
-            and not (is_header or is_total(label) or re.search(r"[:*]|^\(", label))
-        ):
-            raise InputError(
-                f"{table.name}, line {row + 1}: '{label}' may be a label, but has no proper numbers beside it. Fill "
-                "them in, or remove the line."
-            )
-
-
-def values_in(data: bytes, name: str, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
-    """The number for each combination of labels that has one. Every label of every axis must stand in the table."""
-    if column is None and len(axes) <= 2 and not data.startswith(b"PAR1"):
-        table = _headed_by_labels(read_cells(data, name, None, None), name, axes)
+def values_in(
+    data: bytes, name: str, axes: Sequence[Axis], column: str | None, subject: str, may_lack: bool
+) -> dict[Labels, float]:
+    """The number for each combination of labels that has one. Unless it `may_lack` some, every label must be there."""
+    axes = [replace(axis, may_lack=may_lack) for axis in axes]
+    if column is None and len(axes) <= 2 and (cells := cells_of(data, name)):
+        table = _headed_by_labels(cells, name, axes)
         if table is not None:
             return _from_row(table, axes[0]) if len(axes) == 1 else _from_matrix(table, axes)
-    return _from_list(table_in(data, name, Reading()), axes, column, subject)
+    return _from_list(*table_and_column(data, name, column), axes, subject)
 
 
 def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | None:
@@ -83,13 +64,13 @@ def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | 
     filled = (kinds != EMPTY).sum(axis=1)
     rows = np.flatnonzero(filled)
     full = rows[filled[rows] >= max(2, np.median(filled[rows]) / 2)]
-    if not len(full) or np.searchsorted(rows, full[0]) > _MOST_TITLE_ROWS:
+    if not len(full) or np.searchsorted(rows, full[0]) > MOST_TITLE_ROWS:
         return None
     headings = [str(text) for text in grid.iloc[full[0]]]
     written = [text for text in headings if text]
     is_data = (kinds >= NUMBER).any(axis=1) | np.array([any(a.find(str(x)) for a in axes) for x in grid.iloc[:, 0]])
     later = rows[(rows > full[0]) & is_data[rows]]
-    below = np.array([row for row in later if not is_total(str(grid.iloc[row, 0]))], dtype=np.intp)
+    below = np.array([row for row in later if not is_sum_of_all(str(grid.iloc[row, 0]))], dtype=np.intp)
     firsts = [str(text) for text in grid.iloc[below, 0]]
     if max(axis.matches(written) for axis in axes) < max(2, len(written) / 2):
         return None
@@ -97,11 +78,7 @@ def _headed_by_labels(cells: Cells, name: str, axes: Sequence[Axis]) -> Table | 
         return None
     if len(axes) == 2 and len(headings) == len(written) == 3 and len(set(firsts)) < len(firsts):
         return None  # a list of pairs, without a header
-    used = [place for place, heading in enumerate(headings) if heading or kinds[below, place].any()]
-    headings = [headings[place] for place in used]
-    if not headings[-1]:  # R writes no heading for the names of the rows
-        headings = ["", *headings[:-1]]
-    return Table(name, headings, kinds[below][:, used], below + 1, grid.iloc[below, used], cells.separator, Reading())
+    return table_below(cells, name, int(full[0]), below.tolist())
 
 
 def _from_row(table: Table, axis: Axis) -> dict[Labels, float]:
@@ -119,7 +96,7 @@ def _from_matrix(table: Table, axes: Sequence[Axis]) -> dict[Labels, float]:
             "Add a first column with the label of each row."
         )
     others = [place for place, heading in enumerate(table.headings) if not any(axis.find(heading) for axis in axes)]
-    candidates = _without_row_numbers(table, range(len(table.headings)))
+    candidates = without_row_numbers(table, range(len(table.headings)))
     first = max(
         [place for place in candidates if place in others] or [0],
         key=lambda place: max(axis.matches(table.distinct(place)[0]) for axis in axes),
@@ -142,20 +119,18 @@ def _columns_of_values(table: Table, places: Iterable[int]) -> list[int]:
     return [place for place in sorted(places) if not is_total(table.headings[place])]
 
 
-def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: str) -> dict[Labels, float]:
-    chosen = None if column is None else table.column(column)
-    free = _without_row_numbers(table, [place for place in range(len(table.headings)) if place != chosen], len(axes))
+def _from_list(table: Table, chosen: int | None, axes: Sequence[Axis], subject: str) -> dict[Labels, float]:
+    free = without_row_numbers(table, [place for place in range(len(table.headings)) if place != chosen], len(axes))
     places: list[int] = []
-    for axis in axes:
-        named = [place for place in table.named(axis.name) if place in free]
-        best = max(named or free, key=lambda place: axis.matches(table.distinct(place)[0]), default=None)
-        if best is None or not axis.matches(table.distinct(best)[0]):
-            raise InputError(
-                f"{table.name} has no column with the labels of '{axis.name}' ({listing(axis.labels, 4)}), and values "
-                f"are never matched by position. Add them{', to the header too' if len(axes) == 2 else ''}."
-            )
-        places.append(best)
-        free.remove(best)
+    for k, axis in enumerate(axes):
+        others = sum(other.name == axis.name for other in axes[k + 1 :])
+        places.append(_label_column(table, axis, free, others, needs_values=chosen is None))
+        free.remove(places[-1])
+    is_sum = [
+        np.array([is_sum_of_all(x) and not axis.find(x) for x in table.texts(place)])
+        for axis, place in zip(axes, places, strict=True)
+    ]
+    table = table.take(np.flatnonzero(~np.any(is_sum, axis=0)))
     places = _from_first(table, axes, places)
     columns = [
         _matched(table, axis, table.texts(place).tolist(), table.label(place), once=False)
@@ -167,6 +142,26 @@ def _from_list(table: Table, axes: Sequence[Axis], column: str | None, subject: 
             table.fail(row, f"{listing(labels)} stands on line {table.lines[rows[labels]]} too. Keep one row for each.")
     values = table.numbers(_value_column(table, free, subject) if chosen is None else chosen)
     return _known({labels: values[row] for labels, row in rows.items()})
+
+
+def _label_column(table: Table, axis: Axis, free: list[int], others: int, needs_values: bool) -> int:
+    """`others` is how many more columns of the same index are still to be found."""
+    named = [place for place in table.named(axis.heading or axis.name, axis.name) if place in free]
+    scores = {place: axis.score(table.distinct(place)[0]) for place in named or free}
+    best = [place for place, score in scores.items() if score == max(scores.values()) and score[1]]
+    if not best:
+        in_header = f' If they head the columns, loop over them: table("{table.name}", a) takes the column of a.'
+        raise InputError(
+            f"{table.name} has no column with the labels of '{axis.name}' ({listing(axis.labels, 4)}), and values are "
+            f"never matched by position. Add one.{in_header if axis.matches(table.headings) else ''}"
+        )
+    are_values_among = needs_values and not any(table.kinds[place] == NUMBER for place in free if place not in best)
+    if len({tuple(table.texts(place)) for place in best}) > 1 + others + are_values_among:
+        raise InputError(
+            f"In {table.name}, the labels of '{axis.name}' could be those of any of {table.labels(best)}. Head the "
+            f"right one '{axis.name}', or remove the others."
+        )
+    return best[0]
 
 
 def _from_first(table: Table, axes: Sequence[Axis], places: list[int]) -> list[int]:
@@ -198,17 +193,6 @@ def _value_column(table: Table, free: list[int], subject: str) -> int:
     )
 
 
-def _without_row_numbers(table: Table, places: Sequence[int], needed: int = 0) -> list[int]:
-    """R and pandas write a first column of row numbers, without a heading."""
-    places = list(places)
-    if places[:1] == [0] and len(places) > max(needed, 1) and not table.headings[0] and table.headings[places[1]]:
-        counted = table.texts(0).tolist()
-        numbers = [[str(row + start) for row in range(len(table))] for start in (0, 1)]
-        if counted in numbers and counted != table.headings[1:]:
-            return places[1:]
-    return places
-
-
 def _matched(table: Table, axis: Axis, texts: list[str], where: str, once: bool) -> list[str]:
     found = [axis.find(text) for text in texts]
     missing = sorted(set(axis.labels).difference(found), key=axis.labels.index)
@@ -217,10 +201,10 @@ def _matched(table: Table, axis: Axis, texts: list[str], where: str, once: bool)
             f" It lacks {listing(f'{label!r}' for label in missing)}." if missing else " Remove it, or add it there."
         )
         raise InputError(f"{table.name} has '{extra[0]}' in {where}, which is no label of '{axis.name}'.{hint}")
-    if missing:
+    if missing and not axis.may_lack:
         raise InputError(
             f"{table.name} lacks {listing(f'{label!r}' for label in missing)} in {where}. Every label of "
-            f"'{axis.name}' needs its values: add them."
+            f"'{axis.name}' needs its values: add them, or say what is absent by table(..., 0)."
         )
     if once and (repeated := [label for label, count in Counter(found).items() if count > 1]):
         raise InputError(f"{table.name} has '{repeated[0]}' twice in {where}. Keep one.")

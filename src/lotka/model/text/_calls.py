@@ -21,7 +21,8 @@ from lotka.model.text._syntax_errors import MisuseError
 _COMMON = ("exp", "ln", "log10", "sqrt", "abs", "min", "max", "floor", "ceil", "sin", "cos", "tan", "piecewise")
 _UNSUPPORTED = dict.fromkeys(("delay", "rateOf", "rate"), "Rewrite the formula without it.") | dict.fromkeys(
     (*FAMILIES, "bernoulli", "cauchy"),
-    "Formulas draw no random numbers: draw a value as in 'X ~ poisson(33)'. A product needs '*'.",
+    "Formulas draw no random numbers: draw a value as in 'X ~ poisson(33)', or at an event as in "
+    "'n ~ binomial(S, 0.3), S = S - n'. A product needs '*'.",
 )
 _UNSUPPORTED["sum"] = "Write it as in sum(X[a] for a in age), or with '+'."
 # Those of SBML, and those that Antimony predefines.

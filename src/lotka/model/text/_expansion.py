@@ -14,7 +14,7 @@ from lotka._errors import ModelError, warn
 from lotka._wording import listing, suggestion
 from lotka.model._data_files import DataFiles, as_model_error
 from lotka.model._draft import Draft
-from lotka.model._formula import Formula, number
+from lotka.model._formula import Formula, factors, number
 from lotka.model._strata import Index, Strata, subscripts_of
 from lotka.model.text._indices import Uses, read_index
 from lotka.model.text._loops import Loop, in_context, leaves, line_of, nested, nodes_in
@@ -45,6 +45,7 @@ class Expansion:
         strata: The indices and the indexed names.
         shaping: The values that subscripts, ranges and conditions have read, with the line of the first such use.
         set_on: The line that gave each of those its value.
+        bare_factors: For the line of each reaction in a loop, the totals that are factors of its rate.
         broad: The places in the text of the tokens whose statements are made for many labels.
     """
 
@@ -57,6 +58,7 @@ class Expansion:
         self.shaping: dict[str, tuple[float, int]] = {}
         self.set_on: dict[str, int] = {}
         self.broad: set[int | None] = set()
+        self.bare_factors: dict[int, list[str]] = {}
         self._line = 0
         self._tables: dict[tuple[Any, ...], Mapping[tuple[str, ...], float]] = {}
         self._top = [item for item in self.items if isinstance(item, Statement)]
@@ -87,6 +89,8 @@ class Expansion:
                 index = read_index(
                     token, self.files, lambda end: self.subscripts.value(parse_unresolved(end, "a range"), {})
                 )
+                if len(index.labels) == 1 and index.labels[0] in self.indices:
+                    raise ModelError(f"'{index.labels[0]}' is an index. A loop can take it twice: for a in x, b in x.")
                 if self.indices.setdefault(index.name, index) is not index:
                     raise ModelError(f"two indices are named '{index.name}'. Rename one.")
 
@@ -166,6 +170,8 @@ class Expansion:
         implied = self._implied(statement.parts, scope)
         if implied or scope:
             self.broad.update(leaf.start_pos for leaf in leaves(statement.parts) if isinstance(leaf, Token))
+        if statement.kind in ("reaction", "waiting") and (implied or scope):
+            self._note_bare_factors(statement)
         twice = {key.rstrip("′") for key, _ in implied if key.endswith("′")}
         made = []
         for labels in product(*(index.labels for _, index in implied)):
@@ -175,6 +181,12 @@ class Expansion:
                 within = {}
             made.append(self._plain(statement, inner, within))
         return made
+
+    def _note_bare_factors(self, statement: Statement) -> None:
+        if self._line not in self.bare_factors:
+            rates = [leaf for leaf in statement.parts if isinstance(leaf, Formula)]
+            above = [factor.value for rate in rates for factor in factors(rate)[0] if factor.op == "name"]
+            self.bare_factors[self._line] = [key for key in above if key in self.arrays]
 
     def _plain(self, part: Any, scope: Scope, within: Scope, subject: str | None = None) -> Any:
         """`within` is the scope of formulas, and `subject` what a table in them gives the value of."""
@@ -206,34 +218,41 @@ class Expansion:
         def rule(node: Formula) -> Formula | None:
             if not (node.op == "call" and node.value == "table" and node.args and node.args[0].op == "text"):
                 return None
-            if subject is None or "[" not in subject or len(node.args) > 2:
+            absent, args = (node.args[-1].value, node.args[:-1]) if node.args[-1].op == "number" else (None, node.args)
+            if subject is None or "[" not in subject or len(args) > 2 or any(arg.args for arg in args):
                 raise ModelError('a table gives the values of an indexed name, as in N[age] = table("file.csv").')
             path, *column = (
-                scope[a.value].label if a.op == "name" and a.value in scope else str(a.value) for a in node.args
+                scope[a.value].label if a.op == "name" and a.value in scope else str(a.value) for a in args
             )
             array, labels = subscripts_of(subject)[0], self.subscripts.labels(subject, scope)
             loose = [k for k, part in enumerate(subscripts_of(subject)[1]) if _is_table_axis(part, node, scope)]
-            values = self._table(path, column[0] if column else None, array, tuple(loose))
-            if (value := values.get(tuple(labels[k] for k in loose))) is None:
-                raise ModelError(f"{path} has no value for {listing(labels)}. Fill it in, with 0 if there is none.")
+            values = self._table(path, column[0] if column else None, array, tuple(loose), absent is not None)
+            if (value := values.get(tuple(labels[k] for k in loose), absent)) is None:
+                raise ModelError(
+                    f"{path} has no value for {listing(labels)}. Fill it in, or give a value for all that is absent, "
+                    f'as in table("{path}", 0).'
+                )
             return number(value)
 
         return formula.rewrite(rule) if subject is not None or "table" in str(formula.value) else formula
 
     def _table(
-        self, path: str, column: str | None, array: str, places: tuple[int, ...]
+        self, path: str, column: str | None, array: str, places: tuple[int, ...], may_lack: bool
     ) -> Mapping[tuple[str, ...], float]:
         from lotka.tables._labelled import Axis, values_in  # pandas is slow to load
 
-        if (key := (path, column, array, places)) not in self._tables:
+        if (key := (path, column, array, places, may_lack)) not in self._tables:
             if not places:
                 raise ModelError(
                     "a table gives many values: write an index as the subscript, as in "
                     f"{array}[{self.arrays[array][0].name}]."
                 )
-            axes = [Axis(index.name, index.labels, index.find) for index in (self.arrays[array][k] for k in places)]
+            axes = [
+                Axis(index.name, index.labels, index.find, index.heading)
+                for index in (self.arrays[array][k] for k in places)
+            ]
             with as_model_error():
-                self._tables[key] = values_in(self.files[path], path, axes, column, array)
+                self._tables[key] = values_in(self.files[path], path, axes, column, array, may_lack)
         return self._tables[key]
 
     # Values that shape the model

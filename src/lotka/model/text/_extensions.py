@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from lark import Token
 
-from lotka._errors import ModelError
+from lotka._errors import ModelError, warn
 from lotka._wording import listing, suggestion
 from lotka.model._counters import ONLY_AN_OUTPUT, check_counter, is_counter
 from lotka.model._data_files import DataFiles, Source
 from lotka.model._draft import Draft
 from lotka.model._draws import FAMILIES, Draw
 from lotka.model._formula import Formula, apply, name, number
+from lotka.model._joint_events import settle_events
 from lotka.model._model import Model, network_of
 from lotka.model._noise import check_noises, name_noises
 from lotka.model._series import data_end
@@ -34,6 +35,7 @@ class Extensions:
         self.stages: dict[str, tuple[str, ...]] = {}
         self.timed: dict[str, int] = {}  # the place of each species' reaction with `after`
         self.set_at: dict[str, int | None] = {}  # where in the text each name was last set
+        self.event_statements: list[int] = []  # for each event, where it stands in the text
         self.warned: set[int | None] = set()  # the statements, by their places in the text
         if origin is not None:
             read_origin(origin)
@@ -110,13 +112,27 @@ class Extensions:
                     f"{draft.source}: '{key}' is indexed, drawn or has stages, so it is a number of individuals and "
                     f"not a concentration. Declare it 'substanceOnly', or take it out of '{concentrations[key]}'."
                 )
+        changing = draft.changing
+        for key, (formula, line) in draft.values.items() if self.files.used else ():
+            if key not in changing and data_end([formula]):
+                draft.fail(line, f"'{key} = series(...)' would keep the value of time 0. Write '{key} := ...'.")
         if has_noise:
             name_noises(draft)
+        settle_events(draft, self.event_statements, self.expansion is not None)
         if self.expansion is not None:
             self._freeze_shaping_values(self.expansion)
             define_totals(draft)
+            self._warn_of_bare_parameters(self.expansion)
             check_written_out_size(draft, MAX_TERMS)
         return {*draft.noises, *self._counters(), *(key for names in self.stages.values() for key in names)}
+
+    def _warn_of_bare_parameters(self, expansion: Expansion) -> None:
+        for line, totals in expansion.bare_factors.items():
+            for key in (key for key in totals if key in self.draft.definitions and key not in self.draft.species):
+                warn(
+                    f"{self.draft.source}, line {line}: '{key}' has no subscript here, so it is the sum of all its "
+                    f"elements. If that is meant, write sum({key}[...] for ...)."
+                )
 
     def _freeze_shaping_values(self, expansion: Expansion) -> None:
         """What a subscript, a range or a condition has read must stay as it was."""

@@ -18,12 +18,12 @@ _LISTED = re.compile(r'\s*(?:"([^"]*)"|([^,"\n]*?))\s*(?:,|$)')
 def read_index(statement: str, files: DataFiles, value_of: Callable[[str], float]) -> Index:
     """`value_of` gives the number that the end of a range is."""
     head, written = (part.strip() for part in unicodedata.normalize("NFKC", statement).split("=", 1))
-    title = head.split()[1]
+    title, heading = head.split()[1], ""
     if found := _FROM_FILE.fullmatch(written):
-        from lotka.tables._labelled import labels_in  # pandas is slow to load
+        from lotka.tables._label_lists import labels_in  # pandas is slow to load
 
         with as_model_error():
-            labels = labels_in(files[found[1]], found[1], title, found[2])
+            labels, heading = labels_in(files[found[1]], found[1], title, found[2])
         labels = [" ".join(unicodedata.normalize("NFKC", label).replace('"', "'").split()) for label in labels]
     elif re.match(r"labels\s*\(", written):
         raise ModelError(f'write labels("file.csv") or labels("file.csv", "column"), not {written}.')
@@ -37,17 +37,25 @@ def read_index(statement: str, files: DataFiles, value_of: Callable[[str], float
         raise ModelError(f"the index '{title}' has {len(labels):,} labels, and the limit is {MAX_LABELS:,}.")
     if len(set(labels)) < len(labels):
         raise ModelError(f"the index '{title}' has '{max(labels, key=labels.count)}' twice. Keep one.")
-    return Index(title, tuple(labels))
+    return Index(title, tuple(labels), heading)
 
 
 def _listed(written: str) -> list[str]:
     if written[:1] + written[-1:] in ("[]", "{}"):
         written = written[1:-1]
-    labels, position = [], 0
+    labels, position = list[str](), 0
     while position < len(written):
         if not (found := _LISTED.match(written, position)):
             raise ModelError("a label holds a quotation mark, or a comma is missing between two.")
-        labels.append((found[1] or found[2] or "").strip())
+        bare = found[2] or ""
+        is_alone = not labels and found.end() == len(written) and re.search(r"[\s:(]", bare)
+        if is_alone or ".." in bare or len(re.findall(r"[\[(]", bare)) != len(re.findall(r"[\])]", bare)):
+            raise ModelError(
+                f"'{bare}' would be one label. Part labels by commas, and write a range alone, as in '1..5'. If "
+                "it is a "
+                'label, or part of one, put that in quotation marks: "[0,5)".'
+            )
+        labels.append((found[1] or bare).strip())
         position = found.end()
     return labels
 

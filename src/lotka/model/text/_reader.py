@@ -238,6 +238,7 @@ class _Reader:
                 str(label.key) if label else None, trigger, assignments, draws=tuple(draws.items()), **options
             )
             self.draft.events.append((event, _line(at)))
+            self.extensions.event_statements.append(at.start_pos or 0)
 
     def declaration(self, *parts: Token | list[Any]) -> None:
         kinds = [part for part in parts if isinstance(part, Token)]

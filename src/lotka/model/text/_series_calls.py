@@ -47,6 +47,11 @@ class SeriesCalls:
         if not begins_in_time(times) or times[-1] <= 0:
             raise ModelError(
                 f"{path} runs from time {number(times[0])} to {number(times[-1])}, and the model starts at time 0. "
-                + (f"Start it with the data, by the line 'origin {first}'." if dated == is_date else "Give it dates.")
+                + (
+                    f"Start it with the data, by the line 'origin {first}'."
+                    if dated == is_date or times[0] > 1000
+                    else "Give it dates."
+                )
+                + (" Years and months count in years, not days." if is_date and not dated and times[0] > 1000 else "")
             )
         return series(", ".join(f'"{arg.value}"' for arg in args), times, values, is_linear)

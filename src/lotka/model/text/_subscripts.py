@@ -11,7 +11,7 @@ from itertools import product
 from lotka._errors import ModelError
 from lotka._wording import listing, suggestion
 from lotka.model._evaluate import evaluate
-from lotka.model._formula import COMPARISONS, Formula, chain, name, negative, number, remainder_operands
+from lotka.model._formula import COMPARISONS, Formula, chain, name, negative, number, number_text, remainder_operands
 from lotka.model._strata import Index, Strata, element, subscripts_of
 from lotka.model.text._calls import Calls
 from lotka.model.text._syntax import Loops, parse_unresolved
@@ -128,11 +128,12 @@ class Subscripts:
         formula = None if subscript in scope or subscript.startswith('"') else arithmetic_in(subscript)
         if formula is None or not (formula.names & scope.keys() or (index.is_range and formula.names)):
             raise ModelError(index.lacks(text))
+        if index.numbers and not index.is_range and (label := self._by_value(formula, index, scope)):
+            return label
         values = {key: self._place(scope[key], index) if key in scope else self.constant(key) for key in formula.names}
         place = _with_ring_remainders(formula, values)
-        if (operands := _remainder_operands(formula)) and (size := _with_ring_remainders(operands[1], values)):
-            first = index.places[index.labels[0]]
-            place = first + (place - first) % size  # on a ring from 1 to n, 0 is n
+        if operands := _remainder_operands(formula):
+            place = _on_ring(index, place, _with_ring_remainders(operands[1], values))
         if label := index.at(place):
             return label
         given = listing(f"{key} = {scope[key].label}" for key in sorted(formula.names & scope.keys()))
@@ -140,6 +141,16 @@ class Subscripts:
             f"{subscript} lies outside '{index.name}'{f' for {given}' if given else ''}. Leave that out with 'if' "
             f"in the loop, or close a ring with '({subscript}) % {len(index.labels)}'."
         )
+
+    def _by_value(self, formula: Formula, index: Index, scope: Scope) -> str | None:
+        """Among 0, 5, 10, the label after a is `a + 5`. It is `a + 1` too, if that is no label."""
+        if _remainder_operands(formula) or not all(scope[key].index.numbers for key in formula.names & scope.keys()):
+            return None
+        value = self.value(formula, scope)
+        steps = [abs(value - scope[key].index.numbers[scope[key].label]) for key in formula.names & scope.keys()]
+        if (label := index.find(number_text(value))) is None and steps != [1]:
+            raise ModelError(f"{formula} is {value:g}. {index.lacks(number_text(value))} Leave that out with 'if'.")
+        return label
 
     @staticmethod
     def _place(bound: Bound, index: Index) -> float:
@@ -164,7 +175,7 @@ class Subscripts:
             scopes = self.scopes(formula.value, condition[0] if condition else None, scope)
             return chain("add", [self.formula(body, each) for each in scopes])
         if op in COMPARISONS:
-            formula = self._comparing_places(formula, scope)
+            formula = self._comparing_places(self._comparing_on_ring(formula, scope), scope)
         elif op == "call" and formula.value == "series":  # a label may name the column
             texts = (Formula("text", value=scope[a.value].label) if a.value in scope else a for a in formula.args)
             return Formula(op, tuple(texts), formula.value)
@@ -186,6 +197,25 @@ class Subscripts:
             )
         return number(bound.index.numbers[bound.label])
 
+    def _comparing_on_ring(self, comparison: Formula, scope: Scope) -> Formula:
+        """In `j == (i + 1) % n`, the remainder is a label, as it is in a subscript."""
+        sides = list(comparison.args)
+        for k, (side, other) in enumerate(zip(comparison.args, comparison.args[::-1], strict=True)):
+            operands = _remainder_operands(side)
+            if operands and other.op == "name" and other.value in scope and side.names & scope.keys():
+                index = scope[other.value].index
+                if not any("[" in key for key in side.names) and (index.is_range or not index.numbers):
+                    values = {
+                        key: self._place(scope[key], index) if key in scope else self.constant(key)
+                        for key in side.names
+                    }
+                    size = _with_ring_remainders(operands[1], values)
+                    if size == len(index.labels) and (
+                        label := index.at(_on_ring(index, _with_ring_remainders(side, values), size))
+                    ):
+                        sides[k] = Formula("text", value=label)
+        return Formula(comparison.op, tuple(sides))
+
     @staticmethod
     def _comparing_places(comparison: Formula, scope: Scope) -> Formula:
         """In a comparison, labels that are not numbers count in their order."""
@@ -196,16 +226,26 @@ class Subscripts:
             return comparison
         index, sides = max(named, key=lambda each: len(each.labels)), []
         for side, other in zip(comparison.args, comparison.args[::-1], strict=True):
-            is_label = side.op in ("text", "name", "number") and side.value not in scope and other.value in scope
+            is_label = (side.op == "name" or not side.names) and side.value not in scope and other.value in scope
             if is_label or (side.op == other.op == "name" and side.value in scope and other.value in scope):
-                text = scope[side.value].label if side.value in scope else str(side.value).removesuffix(".0")
+                text = (
+                    scope[side.value].label
+                    if side.value in scope
+                    else str(side if side.args else side.value).removesuffix(".0")
+                )
                 if (label := index.find(text)) is None and (is_label or comparison.op not in ("eq", "ne")):
-                    raise ModelError(index.lacks(text))
+                    raise ModelError(index.lacks(text) + ' In a comparison, a label may need quotation marks: "0-4".')
                 sides.append(number(index.places[label] if label else -1))
             else:
                 places = {key: number(Subscripts._place(scope[key], index)) for key in side.names & scope.keys()}
                 sides.append(side.substitute(places))
         return Formula(comparison.op, tuple(sides))
+
+
+def _on_ring(index: Index, remainder: float, size: float) -> float:
+    """On a ring from 1 to n, 0 is n."""
+    first = index.places[index.labels[0]]
+    return first + (remainder - first) % size if size and index.at(remainder) is None else remainder
 
 
 def _with_ring_remainders(formula: Formula, values: Mapping[str, float]) -> float:

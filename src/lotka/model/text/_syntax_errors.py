@@ -81,7 +81,7 @@ def _advice(before: str, token: str, after: str, lone_formula: bool) -> str:
     if token == "[" or statement.count("[") > statement.count("]"):
         return "Subscripts follow a name, as in S[a, p], and end with ']'."
     if re.match(r"for[ \t]", statement):
-        return "A loop opens like 'for a in age, b in age if a != b:'."
+        return "A loop opens like 'for a in age, b in age if a != b:'. In its condition, quote a label such as \"75+\"."
     if re.match(r"index[ \t]", statement):
         return "An index reads like 'index age = child, adult' or 'index patch = 1..200'."
     if re.match(r"(observe|prior)[ \t]", statement) and "~" not in statement:
