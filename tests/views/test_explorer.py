@@ -107,7 +107,7 @@ def test_no_request_names_a_file(url, tmp_path):
     [
         ({"text": ""}, "add a reaction"),
         ({"text": "#" * 20_001}, "20,000 characters"),
-        ({"text": "X = 1\n" + "X -> ; X\n" * 101}, "100 reactions"),
+        ({"text": "X = 1\n" + "X -> ; X\n" * 1001}, "1,000 reactions"),
         ({"text": "X = 1\nX -> ; " + "-(" * 5000 + "X" + ")" * 5000}, "deep"),
         ({"text": "-> X; 5\nX -> ; X\nX = 0", "until": 1e12}, "shorter span"),
         ({"text": "X -> 2 X; X^2\nX = 5", "until": 10}, "shorter span"),

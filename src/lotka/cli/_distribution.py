@@ -56,8 +56,10 @@ def distribution(
     network = network_of(model)
     for condition in probability or []:
         network.condition(condition, "--probability")
-    for quantity in comma_list(species) or []:
-        network.formula_for(quantity)
+    if species is not None:
+        from lotka.views.plots._panels import panels_for
+
+        panels_for(model, "time", comma_list(species), has_figure=True, with_incidence=False)
     options = given(stop=stop, tolerance=tolerance, max_states=max_states)
     options |= {"stationary": stationary, "quasi_stationary": quasi_stationary, "final": final, "round": round}
     history: Any = None
@@ -101,9 +103,16 @@ def _merged(each: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _draw(figure: Figure, result: Distribution | Distributions, species: list[str] | None, log: bool) -> None:
+    """For several times, a row for each panel: on the left over time, and on the right at the last time."""
+    from lotka.views.plots._panels import panels_for
+    from lotka.views.plots._plot import fill_figure
+
     if isinstance(result, lotka.Distribution):
-        lotka.plot(result, ax=figure.add_subplot(), species=species, log=log)
+        fill_figure(figure, result, species=species, log=log)
         return
-    figure.set_size_inches(13, 4.5)
-    lotka.plot(result, ax=figure.add_subplot(1, 2, 1), species=species and species[0])
-    lotka.plot(result[-1], ax=figure.add_subplot(1, 2, 2), species=species, log=log)
+    panels = panels_for(result.model, None, species, has_figure=True, with_incidence=False)
+    figure.set_size_inches(13, 1 + 3.5 * len(panels))
+    for (left, right), panel in zip(figure.subplots(len(panels), 2, squeeze=False), panels, strict=True):
+        shown = [panel.groups.written] if panel.groups else list(panel.lines)
+        lotka.plot(result, ax=left, species=shown[0])
+        lotka.plot(result[-1], ax=right, species=shown, log=log)

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-import lotka
 from lotka._checks import whole
 from lotka.cli._option_groups import OutputOptions
 from lotka.cli._options import ModelArgument, SeedOption, SetOption, SpanOption, set_values
@@ -35,14 +34,15 @@ def explore(
     text = rewritten(text, model.with_values(values), values)
     from lotka.views.explorer._choices import Choices
 
-    opening = Choices.of({"text": text, "until": until, "seed": seed}, model.name)
+    files = {} if model._source is None else model._source.files
+    opening = Choices.of({"text": text, "until": until, "seed": seed}, model.name, files)
     from lotka.views.explorer._scene import scene_for
     from lotka.views.explorer._server import address, listen, server_for, warm_up
 
     with listen(port) as listener:
         scene, url = scene_for(opening), address(listener)
         out.write_table(lambda: scene.runs.to_frame("summary") if scene.runs else scene.summary())
-        out.write_plot(lambda figure: lotka.plot(scene.runs or scene.curve, ax=figure.add_subplot()))
+        out.plot(scene.runs or scene.curve)
         warm_up(opening)
         server = server_for(opening, listener)
         with suppress(KeyboardInterrupt):

@@ -62,6 +62,13 @@ class Output:
             save_figure(figure, self.plot_path)
             note_written(self.plot_path)
 
+    def plot(self, result: object, **style: Any) -> None:
+        """The result's own plot, with all its panels."""
+        if self.plot_path is not None:
+            from lotka.views.plots._plot import fill_figure
+
+            self.write_plot(lambda figure: fill_figure(figure, result, **style))
+
     def write_report(self, results: Sequence[object]) -> None:
         """A page on some results, with the warnings so far."""
         if self.report_path is not None:

@@ -48,7 +48,7 @@ def report(
     data: Annotated[str | None, typer.Option(metavar="FILE", help="Counts to draw over the runs.")] = None,
     observe: ObserveOption = None,
     origin: Annotated[
-        str | None, typer.Option(metavar="T", help="The time or date in the counts of the start.")
+        str | None, typer.Option(metavar="T", help="The time or date of the start, in the counts and the series.")
     ] = None,
     time: TimeOption = None,
     where: WhereOption = None,
@@ -79,4 +79,10 @@ def report(
     fields |= {**page._facts, "findings": page.findings, "problems": page.problems}
     out.write_page(page)
     out.show(page, lambda: fields)
-    out.write_plot(lambda figure: draw_runs(figure.add_subplot(), made.runs, made.curve, made.questions, made.seen))
+    asked = made.questions
+    if made.seen is None and (asked.groups or asked.incidence):
+        out.plot(
+            made.runs or made.curve, species=[*asked.species, *asked.incidence, *(g.written for g in asked.groups)]
+        )
+    else:
+        out.write_plot(lambda figure: draw_runs(figure.add_subplot(), made.runs, made.curve, asked, made.seen))

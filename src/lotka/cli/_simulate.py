@@ -78,7 +78,7 @@ def simulate(
     table: Annotated[str | None, typer.Option(metavar="NAME", help=f"What -o writes: {', '.join(_TABLES)}.")] = None,
     plot: PlotOption = None,
     kind: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What --plot draws: time, phase, ternary, stop-times.")
+        str | None, typer.Option(metavar="NAME", help="What --plot draws: time, groups, phase, ternary, stop-times.")
     ] = None,
     species: SpeciesOption = None,
     log: LogOption = False,
@@ -110,7 +110,7 @@ def simulate(
         curve = lotka.solve_ode(_rounded(model) if round else model, **request, **for_ode)
         out.show(curve, lambda: _curve_fields(curve))
         out.write_table(curve.to_frame)
-        out.write_plot(lambda figure: lotka.plot(curve, ax=figure.add_subplot(), **style))
+        out.plot(curve, **style)
         return
     table = (table or ("runs" if runs in (None, 1) or archive else "summary")).lower()
     if keep == 0 and table != "summary" and out.table_path is not None:
@@ -124,7 +124,7 @@ def simulate(
         result.save(archive)
         note_written(archive)
     out.write_table(lambda: result.to_frame(table))
-    out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), **style))
+    out.plot(result, **style)
 
 
 def _with_origin(model: Model, origin: str | None) -> Model:
@@ -155,10 +155,10 @@ def _check_outputs(out: Output, model: Model, table: str | None, style: dict[str
         if key := next((key for key, value in style.items() if value), None):
             raise InputError(f"--{key} changes the plot. Add --plot FILE.")
         return
-    from lotka.views.plots._simulations import checked_kind, quantities
+    from lotka.views.plots._simulations import check_species, checked_kind
 
     kind = checked_kind(style["kind"], style["log"])
-    quantities(model, kind, style["species"])
+    check_species(model, kind, style["species"])
     if kind == "stop-times" and not has_stop_times:
         raise InputError("--kind stop-times needs random runs with --stop CONDITION.")
 

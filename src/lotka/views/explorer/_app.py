@@ -18,7 +18,7 @@ from starlette.types import ASGIApp
 from lotka._errors import LotkaError
 from lotka._wording import without_options
 from lotka.views._pages import asset, render
-from lotka.views.explorer._answers import download, drawing
+from lotka.views.explorer._answers import deferred, download, drawing
 from lotka.views.explorer._choices import LONGEST_TEXT, SIZES, Choices
 from lotka.views.explorer._guard import Guard
 
@@ -28,23 +28,27 @@ _LARGEST_BODY, _MOST_WAITING = 10 * LONGEST_TEXT, 8
 
 
 def explorer_app(opening: Choices, port: int) -> ASGIApp:
-    """It keeps nothing between requests: each brings its model text."""
+    """It keeps nothing between requests: each brings its model text, which may name only the opening's tables."""
     name, desk = opening.model.name, _Desk()
     stem = re.sub(r"[^\w-]+", "_", name)[:60]
     page = render("explorer.html", opening=opening, name=name, stem=stem, sizes=SIZES).encode(errors="replace")
 
-    async def draw(request: Request) -> Response:
-        answer = await desk.do(partial(drawing, await _asked(request), name))
+    async def send_json(work: Callable[..., Any], request: Request) -> Response:
+        answer = await desk.do(partial(work, await _asked(request), name, opening.files))
         return Response(json.dumps(answer, allow_nan=False), media_type="application/json")
 
     async def send_file(what: str, request: Request) -> Response:
         try:
-            text = await desk.do(partial(download, what, await _asked(request), name))
+            text = await desk.do(partial(download, what, await _asked(request), name, opening.files))
         except LotkaError as error:
             return PlainTextResponse(without_options(str(error)).encode(errors="replace"), 422)
         return Response(text.encode(errors="replace"), media_type=_DOWNLOADS[what])
 
-    routes = [Route("/", HTMLResponse(page), methods=["GET"]), Route("/_draw", draw, methods=["POST"])]
+    routes = [
+        Route("/", HTMLResponse(page), methods=["GET"]),
+        Route("/_draw", partial(send_json, drawing), methods=["POST"]),
+    ]
+    routes.append(Route("/_r0", partial(send_json, deferred), methods=["POST"]))
     routes += [Route(f"/_{what}", partial(send_file, what), methods=["POST"]) for what in _DOWNLOADS]
     for file, kind in _ASSETS.items():
         routes.append(Route(f"/_{file}", Response(asset(file), media_type=f"text/{kind}"), methods=["GET"]))

@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lotka._errors import warn
 from lotka._wording import counted, number, percent
-from lotka.model._model import two_way_model
+from lotka.model._model import network_of, two_way_model
 from lotka.model._roles import comes_to_rest
+from lotka.numerics._arrays import Reals
 from lotka.numerics._binomial import share_interval
+from lotka.ode._curve import Curve
 from lotka.simulation._runs import Runs
+from lotka.views._groups import in_rows
+from lotka.views._quantities import intervals, per_interval
 from lotka.views.explorer._scene import Scene
+from lotka.views.overview._by_group import by_group
 from lotka.views.overview._outcomes import Outcomes, telling_moment, telling_species
 from lotka.views.overview._questions import fills_a_plane
 from lotka.views.overview._sentences import (
+    about_incidence,
+    about_means,
     about_outcomes,
     about_stopping,
     about_the_curve,
@@ -23,17 +31,23 @@ from lotka.views.overview._sentences import (
     leading_species,
 )
 from lotka.views.plots._style import COLOURS, GREY, INK, darker
+from lotka.views.plots._tracks import curve_at
 
 Chart = dict[str, Any]
 _PATHS, _PATHS_IN_THE_PLANE, _BINS = 10, 3, 40
 _PATH, _MEAN, _CURVE = {"width": 0.8, "opacity": 0.45}, {"width": 2.2}, {"width": 1.5, "dashed": True}
 _BAND = {"opacity": 0.15}
+_HEAT, _MOST_TICKS = "#08306b", 10
 
 
 def charts(scene: Scene) -> list[Chart]:
+    result = scene.runs or scene.curve
+    assert result is not None
+    details = [chart for make in (_by_group, _incidence) if (chart := make(scene, result))]
     if scene.runs is None:
-        return [_curve_alone(scene)]
-    return [chart for make in (_over_time, _plane, _outcomes, _extinction) if (chart := make(scene, scene.runs))]
+        return [_curve_alone(scene), *details]
+    others = [chart for make in (_plane, _outcomes, _extinction) if (chart := make(scene, scene.runs))]
+    return [_over_time(scene, scene.runs), *details, *others]
 
 
 def _mark(kind: str, colour: str, style: dict[str, Any], label: str = "", **columns: ArrayLike) -> dict[str, Any]:
@@ -52,8 +66,9 @@ def _curve_alone(scene: Scene) -> Chart:
         "x": {"label": "time", "max": curve.until},
         "y": {"label": "value"},
         "marks": [_mark("line", colour, _MEAN, key, x=curve.time, y=curve[key]) for key, colour in shown],
-        "sentence": about_the_curve(curve, leading_species(scene.questions)),
-        "method": f"The ODE, with a relative error of about {max(curve.error, 1e-15):.0e}.",
+        "sentence": f"{about_the_curve(curve, leading_species(scene.questions))} {scene.about_r0 or ''}".strip(),
+        "method": f"The ODE, with a relative error of about {max(curve.error, 1e-15):.0e}."
+        + about_means(network_of(curve.model)),
     }
 
 
@@ -79,9 +94,75 @@ def _over_time(scene: Scene, runs: Runs) -> Chart:
         "x": {"label": "time", "max": runs.until},
         "y": {"label": "count", "whole": True},
         "marks": [*bands, *paths, *lines, *keys],
-        "sentence": f"{about_the_runs(runs, curve, leading_species(scene.questions))} {scene.about_r0}".strip(),
-        "method": about_the_method(runs) + leaps,
+        "sentence": f"{about_the_runs(runs, curve, leading_species(scene.questions))} {scene.about_r0 or ''}".strip(),
+        "method": about_the_method(runs) + leaps + about_means(network_of(runs.model)),
     }
+
+
+def _by_group(scene: Scene, result: Runs | Curve) -> Chart | None:
+    if not scene.questions.groups:
+        return None
+    found = by_group(result, scene.questions.groups[0])
+    groups, y = found.groups, dict[str, Any](label="count")
+    if groups.are_few:
+        lines = zip(groups.by_caption, found.values, COLOURS, strict=False)
+        marks = [_mark("line", colour, _MEAN, label, x=found.time, y=values) for label, values, colour in lines]
+    else:
+        edges, values, _ = in_rows(found.values)
+        low, high = min(float(values.min()), 0.0), float(values.max())
+        shades = np.rint(255 * (values - low) / (high - low or 1.0)).astype(int).tolist()
+        marks = [_mark("heat", _HEAT, {"shades": shades}, x=[0, result.until], y=edges[[0, -1]])]
+        marks += [_mark("band", _HEAT, {"opacity": k}, number(low + k * (high - low), 3)) for k in (0.1, 0.5, 1)]
+        y = {"label": groups.axis, "rows": list(zip(*groups.ticks(_MOST_TICKS), strict=True))}
+    what = "The first run" if found.is_one_run else "The mean of the runs" if isinstance(result, Runs) else "The ODE"
+    return {
+        "id": "groups",
+        "title": groups.title,
+        "x": {"label": "time", "max": result.until},
+        "y": y,
+        "marks": marks,
+        "sentence": found.sentence,
+        "method": f"{what}.",
+    }
+
+
+def _incidence(scene: Scene, result: Runs | Curve) -> Chart | None:
+    """Each count holds over the interval that it was made in."""
+    if not (keys := scene.questions.incidence):
+        return None
+    marks, curve = [], scene.curve and curve_at(scene.curve, result.time, keys)
+    if lacking := [
+        key for key in keys for each in filter(None, [result, curve]) if not np.isfinite(each[key][..., 1:]).all()
+    ]:
+        warn(f"Left out: the incidence, because {lacking[0]} is not a finite number in every interval.")
+        return None
+    for key, colour in zip(keys, COLOURS, strict=False):
+        if isinstance(result, Runs):
+            time, (low, high) = _stairs(
+                result.time, np.quantile(result[key], [0.05, 0.95], axis=0, method="inverted_cdf")
+            )
+            marks.append(_mark("band", colour, _BAND, x=time, low=low, y=high))
+        time, counts = _stairs(result.time, result.mean[key] if isinstance(result, Runs) else result[key])
+        marks.append(_mark("line", colour, _MEAN, key, x=time, y=counts))
+        if isinstance(result, Runs) and curve is not None:
+            marks.append(_mark("line", darker(colour), _CURVE, x=time, y=_stairs(curve.time, curve[key])[1]))
+    return {
+        "id": "incidence",
+        "title": "Incidence",
+        "x": {"label": "time", "max": result.until},
+        "y": {"label": f"count {per_interval(result.time)}"},
+        "marks": marks,
+        "sentence": about_incidence(result, keys[0]),
+        "method": "The mean and the middle 90% of the runs; dashed, the ODE."
+        if isinstance(result, Runs)
+        else "The ODE.",
+    }
+
+
+def _stairs(times: Reals, counts: Reals) -> tuple[Reals, Reals]:
+    """The corners of a step for each interval."""
+    edges, counts = intervals(times, counts)
+    return np.repeat(edges, 2)[1:-1], np.repeat(counts, 2, axis=-1)
 
 
 def _plane(scene: Scene, runs: Runs) -> Chart | None:

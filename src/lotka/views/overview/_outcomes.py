@@ -85,4 +85,4 @@ def telling_species(spreads: dict[str, float], questions: Questions, at_rest: bo
     if not questions.infected:
         return varying[:2]
     wide = [key for key in varying if spreads[key] > 0.9 * max(spreads.values())]
-    return wide[-1:] if at_rest else ([key for key in varying if key in questions.infected] or wide)[-1:]
+    return wide[-1:] if at_rest else ([key for key in varying if questions.is_infected(key)] or wide)[-1:]

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from lotka._wording import counted, number, percent
-from lotka.branching._next_generation_matrix import Outbreak
-from lotka.markov.master_equation._truncation import changes_with_time
+from lotka._wording import counted, listing, number, percent
+from lotka.compiler._countable import only_an_ode
 from lotka.model._model import network_of
+from lotka.model._network import Network
 from lotka.ode._curve import Curve
 from lotka.simulation._runs import Runs, about_rate_rules
+from lotka.views._quantities import averaged, intervals
 from lotka.views.overview._outcomes import Outcomes
 from lotka.views.overview._questions import Questions
 
@@ -23,12 +24,13 @@ def about_the_method(runs: Runs) -> str:
 
 
 def leading_species(questions: Questions) -> str:
-    return ([key for key in questions.species if key in questions.infected] or [questions.species[0]])[-1]
+    return ([key for key in questions.species if questions.is_infected(key)] or [questions.species[0]])[-1]
 
 
 def about_the_curve(curve: Curve, key: str) -> str:
     network, values = network_of(curve.model), curve[key]
-    time, peak = curve.peak(key) if key in network.index else (curve.time[values.argmax()], values.max())
+    has_peak = key in network.index or key in curve._totals
+    time, peak = curve.peak(key) if has_peak else (curve.time[values.argmax()], values.max())
     start, end = network.initial[key], float(values[-1])
     if peak - curve[key].min() <= 1e-6 * abs(peak):
         return f"On the curve, {key} stays at {number(start, 4)}."
@@ -89,19 +91,30 @@ def about_outcomes(outcomes: Outcomes, moment: str) -> str:
     )
 
 
-def about_r0(start: Outbreak) -> str:
-    model = start.model
-    if math.isinf(start.r0):
-        return "R0 is infinite, because a case stays infectious for ever."
-    network = network_of(model)
-    changing = changes_with_time(network)
-    r0 = (
-        f"R0 is {number(start.r0, 4)}: each step of transmission multiplies the cases by that, while they are few "
-        "and all else is as at the start."
+def about_means(network: Network) -> str:
+    """A sentence with a leading space, or nothing."""
+    means = averaged(network)
+    return f" The ODE draws nothing: it uses the mean of {listing(means)}." if means else ""
+
+
+def about_incidence(result: Runs | Curve, key: str) -> str:
+    is_random = isinstance(result, Runs)
+    edges, counts = intervals(result.time, result[key].mean(axis=0) if is_random else result[key])
+    k = int(np.nan_to_num(counts, nan=-math.inf).argmax())
+    return (
+        f"{'On average' if is_random else 'On the curve'}, {key} is highest from time {number(edges[k], 4)} to "
+        f"{number(edges[k + 1], 4)}, at {number(counts[k], 4)}. Over the whole span it adds up to "
+        f"{number(counts.sum(), 4)}."
     )
-    unchanged = " Changes with time are left out of this." if changing else ""
-    if start.r0 <= 1:
-        return f"{r0} So there {'would' if changing else 'can'} be no major outbreak.{unchanged}"
-    cases = "From the first cases" if any(round(network.initial[key]) for key in start.infected) else "If one case came"
-    chance = percent(min(start.probability, 1 - 1e-9))  # it rounds to 1 from a few dozen cases on
-    return f"{r0} {cases}, the chance of a major outbreak is {chance} in a large population.{unchanged}"
+
+
+def why_no_runs(network: Network) -> str | None:
+    """A page makes exact runs or adaptive leaps, and chooses no fixed step."""
+    if reason := only_an_ode(network):
+        return f"Only the ODE can run this model, because {reason}."
+    if network.noises:
+        return (
+            "The model has gamma_noise, which is drawn once in each step, so its runs need a step of your choice: "
+            "use lotka simulate with --method euler and --dt."
+        )
+    return None

@@ -4,9 +4,16 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from lotka._errors import InputError
+from lotka._wording import option
 from lotka.branching import FamilyTree, Generations, OffspringFit, Outbreak, Process
+from lotka.model._model import network_of
+from lotka.model._strata import subscripts_of, without_stage
+from lotka.views._groups import Groups, groups_of_total
+from lotka.views.plots._heat_map import label_groups
 from lotka.views.plots._request import Request
 from lotka.views.plots._style import COLOURS, GREY, INK, finish, line_key
 
@@ -66,15 +73,46 @@ def draw_tree(tree: FamilyTree, request: Request) -> None:
 
 
 def draw_outbreak(outbreak: Outbreak, request: Request) -> None:
+    """A new case is in the first stage, so the later ones are left out."""
+    chances = {name: chance for name, chance in outbreak.probabilities.items() if name == without_stage(name)}
+    title = f"{outbreak.model.name}: R0 = {outbreak.r0:.4g}"
+    network = network_of(outbreak.model)
+    arrays = dict.fromkeys(subscripts_of(name)[0] for name in chances if "[" in name)
+    indexed = [groups for array in arrays if (groups := groups_of_total(network, array))]
+    if request.kind == "groups" and not indexed:
+        raise InputError(f"No infected species of {network.name} has an index. Leave out {option('kind')}.")
+    if indexed and (request.kind == "groups" or len(chances) > len(COLOURS)):
+        _plot_outbreak_by_group(request.ax, outbreak, chances, indexed, title)
+        return
     ax, cases = _counting(request.ax), np.arange(1, 21)
     legend = [
         (ax.plot(cases, 1 - (1 - chance) ** cases, color=colour, marker="o", markersize=4)[0], name)
-        for (name, chance), colour in zip(outbreak.probabilities.items(), cycle(COLOURS))
+        for (name, chance), colour in zip(chances.items(), cycle(COLOURS))
     ]
     ax.set_ylim(-0.02, 1.02)
-    finish(
-        ax, f"{outbreak.model.name}: R0 = {outbreak.r0:.4g}", "first cases", "probability of a major outbreak", legend
-    )
+    finish(ax, title, "first cases", "probability of a major outbreak", legend)
+
+
+def _plot_outbreak_by_group(
+    ax: Axes, outbreak: Outbreak, chances: dict[str, float], indexed: list[Groups], title: str
+) -> None:
+    """What has other indices than the first of the infected, or none, is drawn as a range across all rows."""
+    first, legend, colours = indexed[0], list[Any](), cycle(COLOURS)
+    rows, size = {labels: row for row, labels in enumerate(first.labels)}, 7 if len(first.keys) <= 40 else 2.5
+    others = dict(chances)
+    for groups, marker in zip((each for each in indexed if each.indices == first.indices), cycle("o|x+")):
+        pairs = zip(groups.labels, groups.keys, strict=True)
+        points = np.array([(others.pop(key), rows[own]) for own, key in pairs if key in others and own in rows])
+        dots = ax.plot(*points.reshape(-1, 2).T, marker, color=next(colours), markersize=size, clip_on=False)
+        legend.append((dots[0], f"from one {groups.name}"))
+    for array in dict.fromkeys(subscripts_of(name)[0] for name in others):
+        own = [chance for name, chance in others.items() if subscripts_of(name)[0] == array]
+        legend.append((ax.axvspan(min(own), max(own), color=next(colours), alpha=0.4), f"from one {array}"))
+    if any(round(outbreak.model.start[name]) for name in chances):
+        legend.append((ax.axvline(outbreak.probability, color=INK, linestyle="--", linewidth=1), "from the start"))
+    ax.set_xlim(-0.02, 1.02)
+    finish(ax, title, "probability of a major outbreak", first.axis, legend)
+    label_groups(ax, first, GREY)
 
 
 def draw_fit(fit: OffspringFit, request: Request) -> None:

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from lotka._errors import InputError
 from lotka.views.plots._fonts import fit_fonts
@@ -73,11 +74,14 @@ def plot(
 
     Args:
         result: Any result of lotka, or a list of estimates of R.
-        ax: Where to draw. The default is a new figure.
+        ax: Where to draw. The default is a new figure, in which a model with indices gets a further panel by
+            group, and counts of reactions get their own. The first panel is returned.
         kind: For runs and curves: "time" (the default), "phase" (two species), "ternary" (three, as
             shares) or "stop-times" (a histogram). For a scan: "stop-times" (their mean against the
             scanned value; the default if there is a stop condition) or "time" (the mean final counts).
-        species: What to show: species, or formulas such as "I/N". The default is the first species.
+            For a model with indices, "groups" draws a line for each of a few groups, or a heat map of many.
+        species: What to show: species, elements such as "I[30-34]", each element as in "I[age]", or formulas such as
+            "I/N" and "count(infection)". The default is the first totals, and the `:=` names that count reactions.
         log: Use a logarithmic scale.
         paths: How many sample paths to draw.
         ode: Whether to draw the deterministic curve with random runs.
@@ -87,6 +91,18 @@ def plot(
     draw(result, request)
     fit_fonts(request.ax, *(other for other in request.ax.figure.axes if other not in others))
     return request.ax
+
+
+def fill_figure(
+    figure: Figure,
+    result: Any,
+    kind: str | None = None,
+    species: Sequence[str] | None = None,
+    log: bool = False,
+    paths: int | None = None,
+) -> None:
+    """What `plot` draws on a new figure, on an empty one of the caller's."""
+    draw(result, Request(None, kind, species, log, paths, True, figure))
 
 
 def draw(result: Any, request: Request) -> None:

@@ -2,34 +2,54 @@
 
 import threading
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from lotka._checks import choice
 from lotka.views.plots._style import FIGURE
 
 _NUMBERING = threading.Lock()  # pyplot would give two threads the same number, and so the same figure
+_PANEL_HEIGHT = 3.3  # inches
 
 
 @dataclass
 class Request:
+    """Without an Axes, the plot has a whole figure: `_figure`, which is empty, or else a new one."""
+
     _ax: Axes | None
     kind: str | None
     species: Sequence[str] | None
     log: bool
     paths: int | None
     ode: bool
+    _figure: Figure | None = None
+    has_figure: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_figure = self._ax is None
 
     @property
     def ax(self) -> Axes:
         """Made on first use, so that a refused request leaves no empty figure behind."""
-        if self._ax is None:
+        return self._ax or self.panels(1)[0]
+
+    def panels(self, count: int, same_x: bool = True) -> list[Axes]:
+        """One above the other. The first is `ax`, and only a plot that `has_figure` may ask for more."""
+        if self._ax is not None:
+            assert count == 1
+            return [self._ax]
+        if self._figure is None:
             from matplotlib import pyplot
 
             with _NUMBERING:
-                self._ax = pyplot.figure(**FIGURE).add_subplot()
-        return self._ax
+                self._figure = pyplot.figure(**FIGURE)
+        if count > 1:
+            self._figure.set_figheight(_PANEL_HEIGHT * count)
+        first = self._ax = self._figure.add_subplot(count, 1, 1)
+        shared = first if same_x else None
+        return [first, *(self._figure.add_subplot(count, 1, k, sharex=shared) for k in range(2, count + 1))]
 
     def kind_among(self, kinds: Collection[str]) -> str:
         """The kind that was asked for, or else the first."""

@@ -1,6 +1,7 @@
 """A scan: the mean stop time, or the mean final counts, against the first scanned value."""
 
 import math
+from collections.abc import Collection, Mapping
 from itertools import cycle
 from typing import Any
 
@@ -9,32 +10,83 @@ from matplotlib.axes import Axes
 
 from lotka._errors import InputError
 from lotka._wording import number, option
+from lotka.model._model import network_of
+from lotka.numerics._arrays import Reals
 from lotka.simulation._runs import Runs
 from lotka.simulation._scan import Scan, combinations
+from lotka.views._groups import Groups
+from lotka.views._quantities import intervals, is_incidence
+from lotka.views.plots._heat_map import plot_heat_map
 from lotka.views.plots._style import COLOURS, GREY, finish, line_key
+from lotka.views.plots._tracks import with_counts
+
+_MOST_TICKS = 12
 
 
-def _final_mean(runs: Runs, species: str) -> tuple[float, float]:
-    final, i = runs._tally.final, runs.model.species.index(species)
-    return final.mean[i], final.sd[i] / math.sqrt(runs.runs)
+def final_means(runs: Runs, quantities: Collection[str]) -> Reals:
+    """Quantities × (mean, standard error). A count of reactions is summed over the output times."""
+    runs = with_counts(runs, quantities)
+    network, places = network_of(runs.model), {key: i for i, key in enumerate(runs.model.species)}
+    means, errors = runs._tally.final.mean, runs._tally.final.sd / math.sqrt(runs.runs)
+
+    def of(key: str) -> tuple[float, float]:
+        if key in places:
+            return means[places[key]], errors[places[key]]
+        if is_incidence(network, key):
+            values = intervals(runs.time, runs[key])[1].sum(axis=1)
+        else:
+            values = runs._kept.at_end(runs._task, key)
+        return values.mean(), values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
+
+    return np.array([of(key) for key in quantities])
 
 
-def plot_scan(ax: Axes, scan: Scan, species: list[str] | None, log: bool) -> None:
-    """Without `species`, stop times. Further scanned names get a line for each of their values."""
+def scan_title(scan: Scan) -> str:
+    first = scan._points[0]
+    return f"{scan.model.name}: {first.runs:,} {first.method} runs for each point, seed {first.seed}"
+
+
+def _y_label(scan: Scan, quantities: Collection[str]) -> str:
+    summed = all(is_incidence(network_of(scan.model), key) for key in quantities)
+    return f"mean count up to time {number(scan.time[-1])}" if summed else "mean final count"
+
+
+def plot_scan_by_group(ax: Axes, scan: Scan, groups: Groups, log: bool, title: str) -> None:
+    """A column for each value of the one scanned name."""
+    ((axis, values),) = scan.values.items()
+    x = np.sort(values)
+    means = np.column_stack([final_means(scan.at({axis: value}), groups.keys)[:, 0] for value in x])
+    plot_heat_map(
+        ax,
+        groups,
+        np.linspace(-0.5, len(x) - 0.5, len(x) + 1),
+        means,
+        log,
+        title,
+        axis,
+        _y_label(scan, groups.keys[:1]),
+    )
+    marked = range(0, len(x), math.ceil(len(x) / _MOST_TICKS))
+    ax.set_xticks(marked, [number(x[k], 4) for k in marked])
+
+
+def plot_scan(ax: Axes, scan: Scan, species: Mapping[str, str] | None, log: bool, title: str) -> None:
+    """`species` are by their labels; without any, stop times. Further scanned names get a line for each value."""
     first = scan._points[0]
     if species is None and first.stop is None:
         raise InputError(f"This scan has no stop times. Simulate with {option('stop')}, such as 'I == 0'.")
-    if not set(species or ()) <= set(scan.model.species):
-        raise InputError(f"A scan is plotted for species, not formulas. Name some with {option('species')}.")
     axis, *others = scan.values
     x = np.sort(scan.values[axis])
     legend: list[Any] = []
     colours, any_censored = cycle(COLOURS), False
     for fixed in combinations({key: scan.values[key] for key in others}):
         points = [scan.at({axis: value, **fixed}) for value in x]
-        for key in species or [""]:
-            pairs = [_final_mean(p, key) if key else (p.mean_stop_time, p.mean_stop_time_error) for p in points]
-            (mean, error), colour = np.array(pairs).T, next(colours)
+        pairs = [
+            final_means(p, species.values()) if species else [(p.mean_stop_time, p.mean_stop_time_error)]
+            for p in points
+        ]
+        for key, (mean, error) in zip(species or [""], np.transpose(np.array(pairs), (1, 2, 0)), strict=True):
+            colour = next(colours)
             ax.errorbar(x, mean, 1.96 * np.nan_to_num(error), color=colour, marker="o", markersize=5, capsize=2)
             censored = np.array([not key and point.censored > 0 for point in points])
             ax.plot(x[censored], mean[censored], "^", color=colour, markerfacecolor="white", markersize=9, zorder=4)
@@ -49,5 +101,4 @@ def plot_scan(ax: Axes, scan: Scan, species: list[str] | None, log: bool) -> Non
         ax.set_yscale("log")
     if x[0] > 0 and len(x) > 2 and x[len(x) // 2] < 0.3 * x[-1] and x[-1] >= 10 * x[0]:
         ax.set_xscale("log")
-    title = f"{scan.model.name}: {first.runs:,} {first.method} runs for each point, seed {first.seed}"
-    finish(ax, title, axis, "mean final count" if species else f"mean time until {first.stop}", legend)
+    finish(ax, title, axis, _y_label(scan, species.values()) if species else f"mean time until {first.stop}", legend)

@@ -96,7 +96,7 @@ def plot_equilibria(ax: Axes, found: Equilibria, species: list[str]) -> None:
             [species[0], f"change in {species[0]} per unit time"],
         )
     else:
-        if len(network.counted) == 2 and np.linalg.matrix_rank(field.stoichiometry) == 2:
+        if set(network.counted) == set(species) and np.linalg.matrix_rank(field.stoichiometry) == 2:
             order = [species.index(key) for key in network.counted]
             grid = np.stack(np.meshgrid(*(np.linspace(0, end, 40) for end in reach)), axis=-1)
             flow = np.apply_along_axis(lambda state: field.slopes_or_nan(state[order])[order], -1, grid)

@@ -32,7 +32,7 @@ def line_key(colour: str = GREY, **style: Any) -> Line2D:
 
 def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = (), gap: float = 0.0) -> None:
     """Titles and labels come from users' files, so a `$` in them must not start a formula."""
-    ax.set_title(title, loc="left", fontsize=11, parse_math=False)
+    retitle(ax, title)
     ax.set_xlabel(x_label, parse_math=False)
     ax.set_ylabel(y_label, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
@@ -44,6 +44,10 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = ()
         # Set afterwards, because Matplotlib would leave out a name that starts with an underscore.
         for text, (_, label) in zip(box.get_texts(), legend, strict=True):
             text.set(text=label, parse_math=False, fontsize=9)
+
+
+def retitle(ax: Axes, title: str) -> None:
+    ax.set_title(title, loc="left", fontsize=11, parse_math=False)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

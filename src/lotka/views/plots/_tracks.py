@@ -1,16 +1,20 @@
 """The lines that a plot is drawn from: sample paths and the deterministic curve."""
 
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotka._errors import LotkaError, collected_warnings, warn
-from lotka.model._model import Model
+from lotka.model._model import Model, counting, network_of
+from lotka.model._quantities import missing_counters
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
 from lotka.simulation._path import SamplePath
+from lotka.simulation._recounting import recounted
 from lotka.simulation._runs import Runs
 
 Trajectory = Runs | Curve | SamplePath
@@ -18,7 +22,7 @@ Trajectory = Runs | Curve | SamplePath
 Track = tuple[NDArray[Any], NDArray[Any]]
 
 _MOST_REPLAYED_VALUES = 200_000
-_CURVE_POINTS = 2001
+_CURVE_POINTS, _LEAST_CURVE_POINTS, _MOST_CURVE_VALUES = 2001, 201, 2_000_000
 
 
 def sample_tracks(result: Trajectory, quantities: list[str], count: int) -> list[Track]:
@@ -45,20 +49,54 @@ def _every_event(path: SamplePath, quantities: list[str]) -> Track:
     return np.append(path.time, path.end), np.column_stack([values, values[:, -1]])
 
 
-def curve_track(result: Trajectory, quantities: list[str], wanted: bool) -> Track | None:
+def curve_for(result: Trajectory, wanted: bool) -> Curve | None:
+    """The ODE solution at enough times for a smooth line."""
     if isinstance(result, Curve):
-        curve: Curve | None = _in_detail(result)
-    else:
-        span = result.end if isinstance(result, SamplePath) else result.until
-        curve = _solved(result.model, span) if wanted and span > 0 else None
+        return _in_detail(result)
+    span = result.end if isinstance(result, SamplePath) else result.until
+    return _solved(result.model, span) if wanted and span > 0 else None
+
+
+def curve_track(curve: Curve | None, quantities: list[str]) -> Track | None:
     return None if curve is None else (curve.time, np.array([curve[key] for key in quantities]))
+
+
+def curve_at(curve: Curve, times: NDArray[Any], quantities: Iterable[str]) -> Curve:
+    """The same solution at other output times, with the reactions counted that the quantities read."""
+    network = network_of(curve._counting)
+    missing = [each for key in quantities for each in missing_counters(network, key)]
+    if not missing and np.array_equal(times, curve.time):
+        return curve
+    with collected_warnings():  # they were given for the curve itself
+        return solve_ode(counting(curve._counting, missing), until=curve.until, times=times, stop=curve.stop)
+
+
+def with_counts(runs: Runs, quantities: Iterable[str]) -> Runs:
+    """The same runs, made again just once for all the counts of reactions that the quantities read."""
+    missing = list(dict.fromkeys(each for key in quantities for each in missing_counters(runs._task.network, key)))
+    if len(missing) < 2:
+        return runs
+    task, record = recounted(runs._task, runs._kept, missing)
+    return replace(runs, _task=task, _record=record)
+
+
+def means_of(runs: Runs, quantities: Iterable[str]) -> NDArray[Any]:
+    """Quantities × times. That of a formula is over the kept runs."""
+    known = runs.mean
+    return np.array([known[key] if key in known else runs[key].mean(axis=0) for key in quantities])
+
+
+def _points(model: Model) -> int:
+    affordable = _MOST_CURVE_VALUES // max(len(network_of(model).variables), 1)
+    return min(_CURVE_POINTS, max(affordable, _LEAST_CURVE_POINTS))
 
 
 def _in_detail(curve: Curve) -> Curve:
     """Lines between a hundred points would hide doses, spikes and waves."""
-    if len(curve.time) >= _CURVE_POINTS or len(curve.time) < 2:
+    points = _points(curve.model)
+    if len(curve.time) >= points or len(curve.time) < 2:
         return curve
-    times = np.union1d(curve.time, np.linspace(curve.time[0], curve.time[-1], _CURVE_POINTS))
+    times = np.union1d(curve.time, np.linspace(curve.time[0], curve.time[-1], points))
     with collected_warnings(), suppress(LotkaError):  # they were given for the curve itself
         return solve_ode(curve.model, until=curve.until, times=times, stop=curve.stop)
     return curve
@@ -66,7 +104,7 @@ def _in_detail(curve: Curve) -> Curve:
 
 def _solved(model: Model, until: float) -> Curve | None:
     try:
-        return solve_ode(model, until=until, points=_CURVE_POINTS)
+        return solve_ode(model, until=until, points=_points(model))
     except LotkaError as error:
         warn(f"The plot leaves out the ODE. {error}")
         return None

@@ -1,141 +1,109 @@
 """The section that states the model: its reactions, its ODE in MathML, and its values."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from markupsafe import Markup
-
 from lotka._wording import number, table
-from lotka.model._formula import TIME, Formula, factors, number_text, remainder_operands
 from lotka.model._model import Model, network_of
+from lotka.model._network import Network
+from lotka.model.text._written import Written, written_statements
+from lotka.views.overview._sentences import about_means
+from lotka.views.report import _statements
 from lotka.views.report._blocks import Section
+from lotka.views.report._mathml import Row, Term, clipped, equation, rule_equation, symbols_for
+from lotka.views.report._written_equations import written_equations
 
-_MOST_ROWS, _MOST_TERMS, _LARGEST_FORMULA = 40, 16, 60
-_GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "epsilon": "ε", "theta": "θ", "kappa": "κ"}
-_GREEK |= {"lambda": "λ", "mu": "μ", "nu": "ν", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ", "omega": "ω"}
-_TIMES = Markup('<mo lspace="0.1em" rspace="0.1em">·</mo>')
-_AND_SO_ON = Markup("<mo>+</mo><mi>…</mi>")
+_MOST_ROWS = 40
+_CURVE = "Without chance, the counts follow these equations. Their solution is called the curve."
 
 
 @dataclass(frozen=True)
 class Equations:
-    """For each variable, the left side and the terms, which stand apart so that a line can break between them."""
-
-    rows: list[tuple[Markup, list[Markup]]]
+    rows: list[Row]
     kind: ClassVar[str] = "equations"
 
 
-def add_model(section: Section, model: Model) -> Section:
-    rows = [[r.name or str(j + 1), _arrowed(r.equation), _clipped(str(r.rate))] for j, r in enumerate(model.reactions)]
-    network = network_of(model)
-    if rows:
-        section.say(
-            "Each reaction is a kind of random event, and happens at its rate.",
-            table(["reaction", "effect", "rate"], rows, most=_MOST_ROWS),
-        )
-    section.say(
-        *(_clipped(f"{key} := {formula}") for key, formula in network.definitions[:_MOST_ROWS]),
-        *(_clipped(str(event)) for event in model.events[:_MOST_ROWS]),
-        (f"Start: {_values(dict(model.start))}." if model.species else ""),
-        (f"Parameters: {_values(dict(model.parameters))}." if model.parameters else ""),
-        "Without chance, the counts follow these equations. Their solution is called the curve.",
-    )
-    # A name is written as its Greek letter only where the model has no other use for that letter.
-    symbols = {name: letter for name, letter in _GREEK.items() if letter not in network.initial}
-    changing, rules = (*network.counted, *network.slopes), dict(network.rate_rules)
-    equations = [
-        (_slope_of(key, symbols), _rule_terms(rules[key], symbols) if key in rules else _terms(model, key, symbols))
-        for key in changing[:_MOST_ROWS]
-    ]
-    section.blocks.append(Equations(equations))
-    if len(changing) > _MOST_ROWS:
-        kind = "quantities" if rules else "species"
-        section.say(f"The equations of {len(changing) - _MOST_ROWS:,} more {kind} are not shown.")
+def add_model(section: Section, model: Model, text: str | None = None) -> Section:
+    """A model with indices, stages, data or draws is stated from its `text`, and not as it expands."""
+    if model._source is None:
+        _add_plain_model(section, model)
+    else:
+        _add_written_model(section, model, written_statements(text or str(model)))
     return section
 
 
+def _add_plain_model(section: Section, model: Model) -> None:
+    network = network_of(model)
+    rows = [[r.name or str(j + 1), _arrowed(r.equation), clipped(str(r.rate))] for j, r in enumerate(model.reactions)]
+    _add_reactions(section, ["reaction", "effect", "rate"], rows)
+    section.say(
+        *(clipped(f"{key} := {formula}") for key, formula in network.definitions[:_MOST_ROWS]),
+        *(clipped(str(event)) for event in model.events[:_MOST_ROWS]),
+        (f"Start: {_values(model.start)}." if model.species else ""),
+        (f"Parameters: {_values(model.parameters)}." if model.parameters else ""),
+        _CURVE,
+    )
+    changing, rules, symbols = network.moving, dict(network.rate_rules), symbols_for(network)
+    equations = [
+        rule_equation(key, rules[key], symbols) if key in rules else equation(key, _terms(network, key), symbols)
+        for key in changing[:_MOST_ROWS]
+    ]
+    _add_equations(section, equations, len(changing), "quantities" if rules else "species")
+
+
+def _add_written_model(section: Section, model: Model, statements: Sequence[Written]) -> None:
+    network = network_of(model)
+    section.say(*_statements.about_indices(network))
+    rows = [[key, _arrowed(effect), *others] for key, effect, *others in _statements.reaction_rows(statements)]
+    header = ["reaction", "effect", "rate", *(["for"] if any(row[3] for row in rows) else [])]
+    _add_reactions(section, header, [row[: len(header)] for row in rows])
+    totals = {key: value for key, value in model.start.items() if "[" not in key}
+    is_drawn = not network.random.isdisjoint(network.counted)
+    start = (
+        "Start" + (", in total" if network.strata.arrays else "") + (", for the means of the draws" if is_drawn else "")
+    )
+    section.say(
+        *_statements.rules(statements)[:_MOST_ROWS],
+        *_statements.values(statements, _MOST_ROWS),
+        f"{start}: {_values(totals)}." if totals else "",
+    )
+    if files := _statements.file_rows(statements):
+        section.say("The model reads these files.", table(["file", "gives", "as"], files, most=_MOST_ROWS))
+    section.say(*_statements.about_time(model))
+    means = about_means(network)
+    if (equations := written_equations(network, statements, symbols_for(network))) is None:
+        section.say(
+            f"Without chance, the counts follow the ODE of these reactions. Its solution is called the curve.{means}"
+        )
+        return
+    stages = " A number in brackets above a species marks its last stage, from which individuals leave when their time is up."
+    section.say(_CURVE + means + (stages if network.strata.stages else ""))
+    _add_equations(section, equations[:_MOST_ROWS], len(equations), "species")
+
+
+def _add_reactions(section: Section, header: list[str], rows: list[list[str]]) -> None:
+    if rows:
+        opening = "Each reaction is a kind of random event, and happens at its rate."
+        section.say(opening, table(header, rows, most=_MOST_ROWS))
+
+
+def _add_equations(section: Section, equations: list[Row], total: int, kind: str) -> None:
+    section.blocks.append(Equations(equations))
+    if total > len(equations):
+        section.say(f"The equations of {total - len(equations):,} more {kind} are not shown.")
+
+
 def _arrowed(equation: str) -> str:
-    left, right = (side.strip() or "∅" for side in equation.split("->"))
+    left, right = (side.strip() or "∅" for side in equation.replace("=>", "->").split("->", 1))
     return f"{left} → {right}"
 
 
-def _clipped(text: str) -> str:
-    text = text.replace(number_text(math.pi), "pi")
-    return text if len(text) <= 300 else text[:299] + "…"
-
-
-def _values(values: dict[str, float]) -> str:
+def _values(values: Mapping[str, float]) -> str:
     shown = "; ".join(f"{key} = {number(value, 8)}" for key, value in list(values.items())[:_MOST_ROWS])
     return f"{shown}; and {len(values) - _MOST_ROWS:,} more" if len(values) > _MOST_ROWS else shown
 
 
-def _terms(model: Model, key: str, symbols: dict[str, str]) -> list[Markup]:
-    network = network_of(model)
-    i, terms = network.index[key], list[Markup]()
-    effects = [
-        (r.rate, changes[i]) for r, changes in zip(model.reactions, network.changes, strict=True) if i in changes
-    ]
-    for rate, change in effects[:_MOST_TERMS]:
-        sign = Markup('<mo form="{}">{}</mo>').format("infix" if terms else "prefix", "−" if change < 0 else "+")
-        size = Markup("<mn>{}</mn>").format(number_text(abs(change))) + _TIMES if abs(change) != 1 else Markup()
-        terms.append((sign if terms or change < 0 else Markup()) + size + _factor(rate, symbols))
-    if len(effects) > _MOST_TERMS:
-        terms.append(_AND_SO_ON)
-    return terms or [Markup("<mn>0</mn>")]
-
-
-def _rule_terms(slope: Formula, symbols: dict[str, str]) -> list[Markup]:
-    first, *rest = slope.args if slope.op == "add" and not remainder_operands(slope) else [slope]
-    terms = [_math(first, symbols), *(_signed(term, symbols) for term in rest[: _MOST_TERMS - 1])]
-    return [*terms, _AND_SO_ON] if len(rest) >= _MOST_TERMS else terms
-
-
-def _slope_of(key: str, symbols: dict[str, str]) -> Markup:
-    d = Markup('<mi mathvariant="normal">d</mi>')
-    left = Markup("<mfrac><mrow>{0}<mi>{1}</mi></mrow><mrow>{0}<mi>t</mi></mrow></mfrac><mo>=</mo>")
-    return left.format(d, symbols.get(key, key))
-
-
-def _factor(formula: Formula, symbols: dict[str, str]) -> Markup:
-    loose = formula.op in ("add", "neg") or formula.is_condition or (formula.op == "number" and formula.value < 0)
-    return _bracketed(_math(formula, symbols)) if loose else _math(formula, symbols)
-
-
-def _bracketed(inner: Markup) -> Markup:
-    return Markup('<mrow><mo stretchy="false">(</mo>{}<mo stretchy="false">)</mo></mrow>').format(inner)
-
-
-def _math(formula: Formula, symbols: dict[str, str]) -> Markup:
-    op, args = formula.op, formula.args
-    if op == "number" and formula.value == math.pi:
-        return Markup("<mi>π</mi>")
-    if op == "number":
-        return Markup("<mn>{}</mn>").format(number_text(formula.value).replace("-", "−"))
-    if op == "name":
-        return Markup("<mi>{}</mi>").format("t" if formula == TIME else symbols.get(formula.value, formula.value))
-    if formula._size > _LARGEST_FORMULA or formula.is_condition or op == "piecewise" or remainder_operands(formula):
-        text = Markup("<mtext>{}</mtext>").format(_clipped(str(formula)))
-        return _bracketed(text) if op in ("mul", "div") else text
-    if op in ("mul", "div"):
-        sides = [side for side in factors(formula) if side]
-        alone = len(sides) == 2
-        rows = [_TIMES.join((_math if alone and len(s) == 1 else _factor)(f, symbols) for f in s) for s in sides]
-        return Markup("<mfrac><mrow>{}</mrow><mrow>{}</mrow></mfrac>" if alone else "<mrow>{}</mrow>").format(*rows)
-    if op == "add":
-        parts = [_signed(arg, symbols) if k or arg.op == "neg" else _factor(arg, symbols) for k, arg in enumerate(args)]
-        return Markup("<mrow>{}</mrow>").format(Markup().join(parts))
-    if op == "neg":
-        return Markup("<mrow>{}</mrow>").format(_signed(formula, symbols))
-    if op == "pow":
-        base = _factor(args[0], symbols) if not args[0].args else _bracketed(_math(args[0], symbols))
-        return Markup("<msup>{}{}</msup>").format(base, _math(args[1], symbols))
-    inner = Markup("<mo>,</mo>").join(_math(arg, symbols) for arg in args)
-    return Markup("<mrow><mi>{}</mi>{}</mrow>").format(op, _bracketed(inner))
-
-
-def _signed(term: Formula, symbols: dict[str, str]) -> Markup:
-    if term.op == "number" and term.value < 0:
-        return Markup("<mo>−</mo><mn>{}</mn>").format(number_text(-term.value))
-    sign, size = ("−", term.args[0]) if term.op == "neg" else ("+", term)
-    return Markup("<mo>{}</mo>").format(sign) + _factor(size, symbols)
+def _terms(network: Network, key: str) -> list[Term]:
+    i = network.index[key]
+    return [Term(each[i], r.rate) for r, each in zip(network.reactions, network.changes, strict=True) if i in each]

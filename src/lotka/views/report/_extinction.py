@@ -18,13 +18,14 @@ from lotka.markov.master_equation._truncation import changes_with_time
 from lotka.model._model import network_of
 from lotka.numerics._arrays import Reals
 from lotka.simulation._runs import Runs
+from lotka.views._quantities import is_stratified
 from lotka.views.overview._questions import Questions
 from lotka.views.plots._style import COLOURS, GREY, INK, finish
 from lotka.views.report import _limits
 from lotka.views.report._blocks import Section
 from lotka.views.report._pictures import picture
 
-_POINTS = 300
+_POINTS, _LEAST_RUNS, _FEW_RUNS = 300, 100, 1000
 _TOO_COSTLY = "the exact answer needs more states or steps than a report allows"
 
 
@@ -91,8 +92,10 @@ def _answers(runs: Runs, when: str) -> tuple[Extinction, Extinction, tuple[Reals
 
 
 def _simulated(runs: Runs, when: str, reason: str) -> Extinction:
-    leaps = runs.method == "leap"
-    return by_simulation(runs.model, when, runs.until, None, runs.seed, reason, _limits.EXTINCTION_EFFORT, leaps)
+    """With many groups an event is dear, so there are no more runs than the report could afford before."""
+    leaps, is_dear = runs.method == "leap", is_stratified(network_of(runs.model)) and runs.runs < _FEW_RUNS
+    count = max(runs.runs, _LEAST_RUNS) if is_dear else None
+    return by_simulation(runs.model, when, runs.until, count, runs.seed, reason, _limits.EXTINCTION_EFFORT, leaps)
 
 
 def _law(timing: Extinction, until: float) -> tuple[Reals, Reals]:

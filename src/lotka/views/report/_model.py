@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ import numpy as np
 from lotka._checks import checked_seed, given, positive, whole
 from lotka._errors import InputError, LotkaError, ModelError
 from lotka._wording import listing, number, option
-from lotka.compiler._countable import only_an_ode
+from lotka.model._load import with_origin
 from lotka.model._model import Model, network_of, two_way_model
 from lotka.model._reversible import warn_of_net_rates
+from lotka.model.text._rewrite import text_as_written
 from lotka.numerics._output_times import round_up
 from lotka.ode._curve import Curve
 from lotka.ode._solve import solve_ode
@@ -25,6 +27,7 @@ from lotka.simulation._rounding import rounded_if
 from lotka.simulation._runs import Runs
 from lotka.views.overview._attempt import noting_warnings
 from lotka.views.overview._questions import Questions, changing_quantities, questions_for
+from lotka.views.overview._sentences import why_no_runs
 from lotka.views.report import _limits
 from lotka.views.report._blocks import Section
 from lotka.views.report._equations import add_model
@@ -64,25 +67,29 @@ def report_on_model(
 ) -> ModelReport:
     if not changing_quantities(model):
         raise ModelError(f"No reaction of {model.name} changes a species, so there is nothing to report. Add one.")
-    if data is None and reading:
-        raise InputError(f"{option(next(iter(reading)))} is for observed counts. Give them with {option('data')}.")
+    has_series = network_of(model).data_end is not None
+    if data is None and (unused := [key for key in reading if not (key == "origin" and has_series)]):
+        raise InputError(f"{option(unused[0])} is for observed counts. Give them with {option('data')}.")
+    model = with_origin(model, reading.get("origin")) if has_series else model
     seed, most = checked_seed(seed), _limits.MOST_RUNS if runs is None else whole(runs, "runs", 20, _limits.MOST_RUNS)
     until = None if until is None else positive(until, "until")
     section, made, curve, failure = Section("Random runs and the curve"), None, None, None
     with noting_warnings(section.note):
         model = rounded_if(round, model)
-        if not (reason := only_an_ode(network_of(model))):
+        if not (reason := why_no_runs(network_of(model))):
             warn_of_net_rates(network_of(model))
     two_way = two_way_model(model)
     seen = None if data is None else _observed(model, data, **reading)
     natural, last = natural_span(model), 0.0 if seen is None else float(seen.time[-1])
-    span = until or (natural if natural >= last else round_up(last))
+    end = network_of(model).data_end
+    network_of(model).require_data_until(max(until or 0.0, last))
+    span = until or (natural if natural >= last else min(round_up(last), math.inf if end is None else end.time))
     if last > span:
         raise InputError(f"The counts go on to time {number(last)}, past {option('until')}. Give a longer span.")
     questions = questions_for(two_way, span, _names(species), _names(infected), when)
 
     if reason:
-        section.note(f"Left out: the random runs. Only the ODE can run this model, because {reason}.")
+        section.note(f"Left out: the random runs. {reason}")
     else:
         with section.attempt("the random runs"):
             try:
@@ -100,7 +107,8 @@ def report_on_model(
         fill_runs(section, made, curve, questions, seen)
     section.facts = {"until": span, "runs": made and made.runs, "method": made.method if made else "ode"}
 
-    sections = [add_model(Section("The model"), model), section, equilibria_section(two_way, questions)]
+    text = _text(model)
+    sections = [add_model(Section("The model"), model, text), section, equilibria_section(two_way, questions)]
     if made is not None:
         sections += [outcomes_section(made, questions, span >= 0.8 * natural), extinction_section(made, questions)]
     else:
@@ -112,7 +120,8 @@ def report_on_model(
         [f"data={os.fspath(data)!r}" if isinstance(data, str | os.PathLike) else "data=..."] if data is not None else []
     )
     about = " ".join(line for line in model.description.splitlines() if not line.startswith("Try: lotka"))
-    page = Report(model.name, seed, about, tuple(sections), f"lotka.report(model, {', '.join(words)})", _text(model))
+    command = f"lotka.report(model, {', '.join(words)})"
+    page = Report(model.name, seed, about, tuple(sections), command, text if len(text) <= _LONGEST_TEXT else "")
     return ModelReport(page, made, curve, questions, seen)
 
 
@@ -122,10 +131,9 @@ def _names(given: str | Sequence[str] | None) -> Sequence[str] | None:
 
 def _text(model: Model) -> str:
     try:
-        text = model.to_antimony()
+        return text_as_written(model)
     except ModelError:
         return ""
-    return text if len(text) <= _LONGEST_TEXT else ""
 
 
 def _observed(
@@ -141,12 +149,12 @@ def _observed(
     from lotka.tables._table import Reading
 
     data = read_data(source, model, observe, time, where, Reading.of(reading))
-    if events := [name for name in data.names if name not in network_of(model).index]:
+    if events := [name for name in data.names if not network_of(model).counted_in(name)]:
         raise InputError(
             f"A report draws counts of species, and {listing(events)} counts events. Choose the columns with "
             f"{option('observe')}, or use fit, which takes both."
         )
-    start = data.origin(origin)
+    start = data.origin(model._origin if origin is None else origin)
     counts = {name: column for name, column in zip(data.names, data.counts.T, strict=True) if np.isfinite(column).any()}
     return Observed(
         Path(data.name).name,

@@ -61,7 +61,8 @@ def outcomes_section(runs: Runs, questions: Questions, is_whole_story: bool) -> 
 
 def _at_rest(runs: Runs, questions: Questions) -> dict[str, Any] | None:
     model = runs.model
-    if varies_with_time(network_of(model)) or runs.stop or not comes_to_rest(model):
+    network = network_of(model)
+    if varies_with_time(network) or network.data_end or runs.stop or not comes_to_rest(model):
         return None
     later = simulate(model, times=[100 * runs.until], runs=runs.runs, seed=runs.seed, method=runs.method)
     counts = {key: later.final[key] for key in questions.species}

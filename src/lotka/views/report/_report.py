@@ -38,13 +38,14 @@ def report(
         until: The end of the span. The default lets the curve settle, make four waves or grow.
         runs: At most this many runs, from 20 to the default of 10,000.
         seed: If None, a seed is drawn, and reported.
-        species: The species to draw. The default is the first six.
+        species: What to draw: species, elements, each element as in "I[age]", or "count(infection)". The default
+            is the first six totals, one of them by group, and the `:=` names that count reactions.
         infected: The infected species, for R0. The default is read off the reactions; `[]` is none.
         when: The condition of extinction. The default is the loss of the infection, or of a species.
         round: Round start values that are not whole, with a note that lists them.
         data: Counts over time to draw over the runs, as `fit` takes them.
         observe: For each species, its column in `data`.
-        origin: The time or date in `data` at which the model starts.
+        origin: The time or date in `data` and in the model's series at which the model starts.
         **reading: `time`, `where`, `roles`, `layout`, `decimal`, `date_order`, `encoding` and `sheet`, for `data`.
     """
     options = given(until=until, runs=runs, seed=seed, species=species, infected=infected, when=when)

@@ -1,19 +1,32 @@
 """The section on random runs against the curve, and on observed counts against the runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from lotka._wording import counted, listing, number
+from lotka.model._model import network_of
 from lotka.numerics._arrays import Reals
+from lotka.numerics._output_times import evenly
 from lotka.ode._curve import Curve
+from lotka.simulation._affordable import POINTS
 from lotka.simulation._runs import Runs
+from lotka.views.overview._by_group import ByGroup, by_group
 from lotka.views.overview._questions import Questions, changing_quantities, fills_a_plane
-from lotka.views.overview._sentences import about_the_curve, about_the_method, about_the_runs, leading_species
-from lotka.views.plots._over_time import plot_over_time
+from lotka.views.overview._sentences import (
+    about_incidence,
+    about_means,
+    about_the_curve,
+    about_the_method,
+    about_the_runs,
+    leading_species,
+)
+from lotka.views.plots._over_time import plot_groups_over_time, plot_over_time
 from lotka.views.plots._state_space import plot_phase
-from lotka.views.plots._tracks import curve_track, sample_tracks
+from lotka.views.plots._tracks import curve_at, curve_for, curve_track, sample_tracks, title
 from lotka.views.report._blocks import Section
 from lotka.views.report._pictures import picture
 
@@ -32,11 +45,23 @@ class Observed:
 
 def draw_runs(ax: Axes, runs: Runs | None, curve: Curve | None, questions: Questions, seen: Observed | None) -> None:
     """The runs, the curve or both; with `seen`, only the observed species, and their counts on top."""
-    result, shown = runs or curve, list(questions.species if seen is None else seen.counts)
+    result, shown = runs or curve, {key: key for key in (questions.species if seen is None else seen.counts)}
     assert result is not None
-    paths = sample_tracks(result, shown, _PATHS if seen is None else _PATHS_WITH_COUNTS)
     counts = None if seen is None else (seen.time, np.array(list(seen.counts.values())))
-    plot_over_time(ax, result, shown, paths, curve_track(curve, shown, True) if curve else None, False, counts)
+    paths = _PATHS if seen is None else _PATHS_WITH_COUNTS
+    plot_over_time(ax, result, shown, paths, curve and curve_for(curve, True), False, title(result), counts)
+
+
+def _draw_incidence(result: Runs | Curve, curve: Curve | None, keys: Sequence[str], ax: Axes) -> None:
+    plot_over_time(ax, result, {key: key for key in keys}, _PATHS, curve, False, "Incidence")
+
+
+def _draw_groups(result: Runs | Curve, curve: Curve | None, found: ByGroup, ax: Axes) -> None:
+    groups = found.groups
+    if groups.are_few:
+        plot_over_time(ax, result, groups.by_caption, 0, curve, False, groups.title)
+    else:
+        plot_groups_over_time(ax, result, groups, found.is_one_run, False, groups.title)
 
 
 def fill_runs(
@@ -60,6 +85,15 @@ def fill_runs(
     section.blocks.append(picture(lambda ax: draw_runs(ax, runs, curve, questions, None), section.finding, method))
     if len(questions.species) < (changing := len(changing_quantities(result.model))):
         section.say(f"Of {changing:,} species, the figures show {listing(questions.species)}.")
+    if questions.incidence or questions.groups:
+        coarse = (
+            result if isinstance(result, Runs) else curve_at(result, evenly(result.until, POINTS), questions.incidence)
+        )
+        if questions.incidence:
+            sentence = about_incidence(coarse, questions.incidence[0])
+            section.blocks.append(picture(partial(_draw_incidence, coarse, curve, questions.incidence), sentence))
+        for found in (by_group(coarse, groups) for groups in questions.groups):
+            section.blocks.append(picture(partial(_draw_groups, coarse, curve, found), found.sentence))
     if runs is not None and fills_a_plane(runs.model, questions):
         _add_phase_plane(section, runs, curve, list(questions.species))
 
@@ -74,6 +108,7 @@ def _method(runs: Runs | None, curve: Curve | None) -> str:
             )
     if curve is not None:
         parts.append(f"The curve solves the ODE, with a relative error of about {max(curve.error, 1e-15):.0e}.")
+        parts[-1] += about_means(network_of(curve.model))
     return " ".join(parts)
 
 
@@ -93,7 +128,7 @@ def _about_counts(seen: Observed, runs: Runs | None) -> str:
 
 
 def _add_phase_plane(section: Section, runs: Runs, curve: Curve | None, pair: list[str]) -> None:
-    paths, line = sample_tracks(runs, pair, 3), curve_track(curve, pair, True) if curve else None
+    paths, line = sample_tracks(runs, pair, 3), curve_track(curve and curve_for(curve, True), pair)
     reach = " and ".join(
         f"{key} from {number(min(v[row].min() for _, v in paths))} to {number(max(v[row].max() for _, v in paths))}"
         for row, key in enumerate(pair)

@@ -31,6 +31,23 @@ function scale(axis, values, most) {
   return { low, high, ticks, label };
 }
 
+// An axis of groups, from the top down. Each of its `rows` is a place and a label.
+function rowScale(axis, [first, last]) {
+  const labels = new Map(axis.rows);
+  return { low: last, high: first, ticks: [...labels.keys()], label: (place) => labels.get(place) };
+}
+
+// A pixel for each of a heat map's shades, which say how opaque its colour is, from 0 to 255.
+function heatImage(mark) {
+  const [width, height] = [mark.shades[0].length, mark.shades.length];
+  const canvas = Object.assign(document.createElement("canvas"), { width, height });
+  const colour = [1, 3, 5].map((k) => parseInt(mark.colour.slice(k, k + 2), 16));
+  const image = new ImageData(width, height);
+  mark.shades.flat().forEach((shade, k) => image.data.set([...colour, shade], 4 * k));
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return canvas.toDataURL();
+}
+
 function stroke(mark) {
   return {
     fill: "none",
@@ -62,6 +79,10 @@ const SHAPES = {
     const bars = m.y.map((y, k) => `M${X(m.x[k] + gap)},${Y(0)}V${Y(y)}H${X(m.x[k + 1] - gap)}V${Y(0)}Z`);
     return ["path", { d: bars.join(""), ...fill(m) }];
   },
+  heat: (m, X, Y) => {
+    const [x, y] = [X(m.x[0]), Y(m.y[0])];
+    return ["image", { href: heatImage(m), x, y, width: X(m.x[1]) - x, height: Y(m.y[1]) - y, preserveAspectRatio: "none" }];
+  },
   dot: (m, X, Y) => ["circle", { cx: X(m.x[0]), cy: Y(m.y[0]), r: 4, ...fill(m) }],
   rule: (m, X, Y) => ["path", { d: `M${X(m.x[0])},${Y(0)}V8`, ...stroke(m) }],
 };
@@ -69,7 +90,8 @@ const SHAPES = {
 function drawPlot(svg, chart) {
   const { width, height } = svg.getBoundingClientRect();
   const marks = chart.marks.filter((mark) => mark.x);
-  const y = scale(chart.y, marks.flatMap((mark) => mark.y ?? []), Math.max(3, height / 45));
+  const up = marks.flatMap((mark) => mark.y ?? []);
+  const y = chart.y.rows ? rowScale(chart.y, up) : scale(chart.y, up, Math.max(3, height / 45));
   const left = 28 + 7.5 * Math.max(...y.ticks.map((tick) => y.label(tick).length));
   const across = marks.flatMap((mark) => mark.x);
   const digits = Math.round(Math.abs(across.at(-1))).toLocaleString("en").length;
@@ -82,7 +104,7 @@ function drawPlot(svg, chart) {
   svg.replaceChildren();
   svg.setAttribute("aria-label", chart.title);
   const grid = [...x.ticks.map((t) => `M${X(t)},${top}V${bottom}`), ...y.ticks.map((t) => `M${left},${Y(t)}H${right}`)];
-  add(svg, "path", { d: grid.join(""), stroke: "#e8e8e8" });
+  if (!chart.y.rows) add(svg, "path", { d: grid.join(""), stroke: "#e8e8e8" });
   for (const mark of marks) add(svg, ...SHAPES[mark.kind](mark, X, Y));
   add(svg, "path", { d: `M${left},${top}V${bottom}H${right}`, fill: "none", stroke: INK });
   for (const tick of x.ticks) text(x.label(tick), { x: X(tick), y: bottom + 16 });

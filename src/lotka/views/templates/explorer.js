@@ -6,6 +6,7 @@ const $ = (id) => document.getElementById(id);
 const given = document.body.dataset;
 const SIZES = given.sizes.split(" ").map(Number);
 const PAUSE_IN_TYPING = 50; // ms
+const PAUSE_BEFORE_R0 = 250; // ms
 const STOPPED = "lotka explore has stopped. Start it again, and this page will go on.";
 
 let seed, until, ownSpan; // `until` is null while the server is to choose; `ownSpan` once the user has
@@ -40,7 +41,7 @@ async function redraw() {
     const asked = edition;
     let answer;
     try {
-      const response = await post("/_draw", request);
+      const response = await post("/_draw", { ...request, defer: true });
       answer = response.ok ? await response.json() : { error: await response.text() };
     } catch {
       answer = { error: STOPPED };
@@ -49,6 +50,26 @@ async function redraw() {
   }
   busy = false;
   $("charts").ariaBusy = "false";
+  if (shown?.deferred) setTimeout(addR0, PAUSE_BEFORE_R0, shown);
+}
+
+// With many groups, R0 takes longer than the picture. So it follows once the controls are at rest.
+async function addR0(picture) {
+  if (busy || picture !== shown || !picture.deferred) return;
+  picture.deferred = false;
+  try {
+    const { sentence, notes } = await (await post("/_r0", picture.request)).json();
+    if (picture !== shown) return;
+    picture.charts[0].sentence += ` ${sentence}`;
+    drawCharts($("charts"), picture.charts);
+    $("notes").append(...notes.map(note));
+  } catch {
+    say("problem", STOPPED);
+  }
+}
+
+function note(textContent) {
+  return Object.assign(document.createElement("p"), { className: "note", textContent });
 }
 
 function show(request, answer) {
@@ -65,6 +86,7 @@ function show(request, answer) {
     const group = (name) => answer.sliders.filter((slider) => slider.group === name);
     placeSliders($("parameters"), group("parameters"), setValue, values);
     const otherSpecies = placeSliders($("start"), group("start"), setValue, values);
+    say("without", answer.without_sliders && `The many values of ${answer.without_sliders} can be changed in the text.`);
     // Another model may need another span. Otherwise the span stays, so that a change can be seen.
     if (otherSpecies && !ownSpan && until !== null) [until, wanted] = [null, true];
     typed = false;
@@ -75,9 +97,8 @@ function show(request, answer) {
     placeSliders($("span"), [{ ...answer.span, name: "Time span", min: answer.span.step }], setSpan, new Map());
   }
   if (answer.charts) {
-    shown = { request: { ...request, until: answer.span.value }, charts: answer.charts };
+    shown = { request: { ...request, until: answer.span.value }, charts: answer.charts, deferred: answer.deferred };
     drawCharts($("charts"), answer.charts);
-    const note = (textContent) => Object.assign(document.createElement("p"), { className: "note", textContent });
     $("notes").replaceChildren(...answer.notes.map(note));
   }
 }
@@ -101,7 +122,7 @@ function placeSliders(holder, sliders, onChange, pending) {
   if (areNew) holder.replaceChildren(...sliders.map((slider) => newSlider(slider.name, onChange)));
   sliders.forEach((slider, k) => {
     const [, box, range, hint] = holder.children[k].children;
-    hint.textContent = slider.follows ? `Follows ${slider.follows}, until you move it.` : "";
+    hint.textContent = slider.hint ?? "";
     if (pending.has(slider.name)) return;
     const moved = Number(range.value) !== slider.value && (typed || document.activeElement === box);
     if (!range.max || moved || slider.value > range.max || slider.value < range.min) {
