@@ -32,6 +32,7 @@ nav:
       - growth.md
       - demography.md
       - recapture.md
+      - filtering.md
       - fitting.md
       - input-files.md
   - Look-up:

@@ -13,10 +13,11 @@ from lotka._errors import InputError, ModelError, warn
 from lotka._wording import counted, listing, number, option, suggestion
 from lotka.inference._data import MOST_ROWS, Data, own_origin
 from lotka.model._draws import FAMILIES
-from lotka.model._model import Model, counting_observed, network_of
+from lotka.model._model import Model, network_of
 from lotka.model._network import Network
 from lotka.model._strata import Index, labels_of
 from lotka.numerics._arrays import Reals
+from lotka.simulation._observing import counts_events
 from lotka.tables._column import Column
 from lotka.tables._covariates import numbered_time
 from lotka.tables._model_files import is_sum_of_all
@@ -79,13 +80,21 @@ def read_observed(
     data = replace(found.value, notes=found.notes, interpretation=found.interpretation)
     if len(data.time) > MOST_ROWS:
         raise InputError(f"{data.name} has {len(data.time):,} times, and the limit is {MOST_ROWS:,}. Use a part.")
-    counts_events = bool(counting_observed(model)._counters)
-    start = _start(data, own_origin(model, data) if origin is None else origin, counts_events)
+    start = _start(data, _origin_in(data, model) if origin is None else origin, counts_events(network))
     observed = Observed(data.rows(data.time >= start), start)
     network.require_data_until(float(observed.times[-1]))
-    if counts_events:
+    if any(counts_events(network)):
         _look_at_spans(observed, network)
     return observed
+
+
+def _origin_in(data: Data, model: Model) -> Any:
+    """Times that all lie before an origin such as 1989 are the model's own, as in a table of its runs."""
+    origin = own_origin(model, data)
+    if origin is None or data.dated or not 0 <= data.time[0] <= data.time[-1] < float(origin) / 2:
+        return origin
+    data.notes.append(f"the times count from the origin, {origin}")
+    return 0.0
 
 
 def _named(network: Network, observe: Mapping[str, str] | None) -> dict[str, str]:
@@ -195,14 +204,16 @@ def _values(match: Match, network: Network, name: str, family: str) -> Reals:
     return values
 
 
-def _start(data: Data, origin: Any, counts_events: bool) -> float:
+def _start(data: Data, origin: Any, are_events: list[bool]) -> float:
     """The events of the first row need a span before it."""
     first = float(data.time[0])
-    is_near_zero = not data.dated and 0 < first <= max(np.ptp(data.time), first if len(data.time) == 1 else 0)
-    if origin is None and is_near_zero:
+    if origin is not None:
+        return data.origin(origin)
+    if not data.dated and 0 < first <= max(np.ptp(data.time), first if len(data.time) == 1 else 0):
         return 0.0
-    if origin is not None or not counts_events or len(data.time) < 2 or np.isnan(data.counts[0]).all():
-        return data.origin(first if origin is None and counts_events else origin)
+    if len(data.time) < 2 or np.isnan(data.counts[0, are_events]).all():
+        data.notes.extend([f"the model starts at {data.when(first)}"] if first else [])
+        return first
     start = first - float(np.median(np.diff(data.time)))
     data.notes.append(f"the model starts at {data.when(start)}, one row before the first")
     return start
@@ -220,9 +231,8 @@ def _look_at_spans(observed: Observed, network: Network) -> None:
             "It counts all events since the row before, or since the origin. If it covers only its own span, add the "
             "rows before it with empty cells."
         )
-    for (name, draw), values in zip(network.observations, data.counts.T, strict=True):
-        reads_count = any(not network.expand(arg).names.isdisjoint(network.counters) for arg in draw.args)
-        if reads_count and resemble_totals(values[~np.isnan(values)]):
+    for name, is_events, values in zip(data.names, counts_events(network), data.counts.T, strict=True):
+        if is_events and resemble_totals(values[~np.isnan(values)]):
             warn(
                 f"In {data.name}, {name} hardly ever falls, but is read as the events since the row before. If it is "
                 "a running total, give its differences."

@@ -23,7 +23,9 @@ _LARGEST = 1e18  # of a count's parameters, for NumPy
 
 SAMPLERS: dict[str, Callable[..., Any]] = {
     "poisson": lambda random, mean: random.poisson(np.minimum(mean, _LARGEST)),
-    "negative_binomial": lambda random, mean, k: random.poisson(np.minimum(random.gamma(k, mean / k), _LARGEST)),
+    "negative_binomial": lambda random, mean, k: random.poisson(
+        np.minimum(random.spawn(1)[0].gamma(k, mean / k), _LARGEST)  # so that no value depends on how many follow it
+    ),
     "binomial": lambda random, n, p: random.binomial(np.minimum(n, _LARGEST).astype(np.int64), p),
     "normal": lambda random, mean, sd: random.normal(mean, sd),
     "rounded_normal": lambda random, mean, sd: np.floor(random.normal(mean, sd) + 0.5),
@@ -34,6 +36,11 @@ SAMPLERS: dict[str, Callable[..., Any]] = {
     "uniform": lambda random, low, high: random.uniform(low, high),
     "exactly": lambda random, value: value,
 }
+
+
+def generator(*parts: object) -> np.random.Generator:
+    entropy = blake2b(" ".join(map(str, parts)).encode(), digest_size=16).digest()
+    return np.random.default_rng(int.from_bytes(entropy, "little"))
 
 
 def drawn_values(network: Network, seed: int, runs: range) -> Reals:
@@ -57,8 +64,7 @@ def _group(network: Network, seed: int, group: int, wanted: range) -> Reals:
         if faulty := [k for k in np.flatnonzero(~valid).tolist() if group * _GROUP + k in wanted]:
             where = f" in run {group * _GROUP + faulty[0]} of seed {seed}"
             raise ModelError(f"{network.name}: {draw.describe_invalid(without_stage(key), args[:, faulty[0]], where)}")
-        entropy = blake2b(f"{seed} {group} {without_stage(key)}".encode(), digest_size=16).digest()
-        random = np.random.default_rng(int.from_bytes(entropy, "little"))
+        random = generator(seed, group, without_stage(key))
         sample = SAMPLERS[draw.family](random, *np.where(valid, args, 1.0))
         is_count = draw.family == "rounded_normal" and key in network.index
         values[key] = np.where(valid, np.maximum(sample, 0.0) if is_count else sample, np.nan)

@@ -8,9 +8,11 @@ import numpy as np
 from lotka._errors import ModelError
 from lotka.model._draws import FAMILIES, Draw
 from lotka.model._evaluate import evaluate
+from lotka.model._formula import CLOCK
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
-from lotka.simulation._drawn_values import SAMPLERS
+from lotka.simulation._drawn_values import SAMPLERS, generator
+from lotka.simulation._task import Record, Task
 
 # With a mean of 0, these give 0, whatever their second parameter is.
 ZERO_AT_ZERO = ("poisson", "negative_binomial", "lognormal", "gamma", "exponential")
@@ -51,3 +53,22 @@ def drawn_observations(family: str, args: list[Any], shape: tuple[int, ...], ran
     is_zero = (first == 0) & (family in ZERO_AT_ZERO)
     drawn = SAMPLERS[family](random, *(np.where(is_zero, 1.0, arg) for arg in (first, *others)))
     return np.where(is_zero, 0.0, np.maximum(drawn, 0.0) if family == "rounded_normal" else drawn)
+
+
+def counts_events(network: Network) -> list[bool]:
+    """For each line, whether it reads `count(...)`."""
+    return [not draw.names.isdisjoint(network.counters) for _, draw in expanded_observations(network)]
+
+
+def observations_of(task: Task, record: Record) -> Reals:
+    """Runs × times × lines. At time 0, what counts events is NaN, since it has no span."""
+    network, shape = task.network, record.counts.shape[:2]
+
+    def value_of(key: str) -> Any:
+        return task.times if key == CLOCK else record.over_time(task, key).astype(float)
+
+    lines = observation_parameters(network, value_of, "")
+    drawn = [
+        drawn_observations(family, args, shape, generator(task.seed, "observe", key)) for key, family, args in lines
+    ]
+    return np.where((task.times == 0)[:, None] & counts_events(network), np.nan, np.stack(drawn, axis=-1))

@@ -16,10 +16,11 @@ QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 Columns = Mapping[str, Any]
 
 
-def of_runs(task: Task, kept: Record) -> pd.DataFrame:
+def of_runs(task: Task, kept: Record, observed: Columns) -> pd.DataFrame:
     _require_rows(task, len(kept) * len(task.times))
     own = {"run": np.repeat(np.arange(len(kept)), len(task.times)), "time": np.tile(task.times, len(kept))}
-    return _with_species(own, {key: kept.over_time(task, key).ravel() for key in task.network.reported})
+    values = {key: kept.over_time(task, key) for key in task.network.reported} | dict(observed)
+    return _with_species(own, {key: each.ravel() for key, each in values.items()})
 
 
 def of_summary(time: Reals, mean: Columns, sd: Columns, quantiles: Columns) -> pd.DataFrame:

@@ -66,6 +66,7 @@ class Runs(Summarised):
     _task: Task
     _record: Record
     _unkept: Tally | None
+    _observations: Reals | None = None  # kept runs × times × `observe` lines
 
     @staticmethod
     def _of(task: Task, runs: int, until: float, stop: str | None, record: Record, unkept: Tally | None) -> Runs:
@@ -148,12 +149,29 @@ class Runs(Summarised):
         return self._record
 
     def __getitem__(self, quantity: str) -> NDArray[Any]:
+        if quantity in self._observed and quantity not in self._task.network.initial:
+            return self._observed[quantity]
         if missing := missing_counters(self._task.network, quantity):
             if (key := tuple(missing)) not in self._recounted:
                 self._recounted[key] = recounted(self._task, self._kept, missing)
             task, record = self._recounted[key]
             return record.over_time(task, quantity)
         return self._kept.over_time(self._task, quantity)
+
+    @property
+    def observations(self) -> Mapping[str, Reals]:
+        """With `observe=True`, what each `observe` line drew, as kept runs × times; otherwise empty."""
+        keys = [key for key, _ in self.model._observations]
+        return {} if self._observations is None else by_species(keys, self._observations)
+
+    @property
+    def _observed(self) -> dict[str, Reals]:
+        """As tables label them: `I_observed`, if the model reports an `I` of its own."""
+        labelled = {}
+        for key, values in self.observations.items():
+            array, bracket, rest = key.partition("[")
+            labelled[f"{array}_observed{bracket}{rest}" if array in self._reported else key] = values
+        return labelled
 
     @cached_property
     def _recounted(self) -> dict[tuple[str, ...], tuple[Task, Record]]:
@@ -224,17 +242,22 @@ class Runs(Summarised):
         """Each species over `run`, `time` and its indices; each run's `outcome`, `end_time`, `events` and draws."""
         import xarray as xr
 
-        variables, axes = self._dataset_parts(self._reported)
+        variables, axes = self._dataset_parts(self._series)
         dataset = xr.Dataset(variables, axes, self._dataset_attributes())
-        return dataset.set_coords([key for key in dataset.data_vars if key not in self._reported])
+        return dataset.set_coords([key for key in dataset.data_vars if key not in self._series])
+
+    @property
+    def _series(self) -> list[str]:
+        """The variables of a dataset."""
+        return [*self._reported, *(key.partition("[")[0] for key in self._observed)]
 
     def _dataset_parts(self, taken: Sequence[str]) -> tuple[Variables, dict[str, NDArray[Any]]]:
         strata = self._task.network.strata
         taken = [*taken, *strata.indices]
         run, time = free_label("run", taken), free_label("time", taken)
-        series, axes = by_index(
-            strata, (run, time), {key: self._record.over_time(self._task, key) for key in self._reported}
-        )
+        values = {key: self._record.over_time(self._task, key) for key in self._reported} | self._observed
+        observed = {f"{array}_observed": indices for array, indices in strata.arrays.items()}
+        series, axes = by_index(replace(strata, arrays={**observed, **strata.arrays}), (run, time), values)
         starts = {self._label_of_draw(array): indices for array, indices in strata.arrays.items()}
         ends = {free_label(key, taken): values for key, values in self._ends().items()} if self.kept else {}
         each_run, more = by_index(replace(strata, arrays=starts), (run,), ends)
@@ -247,7 +270,11 @@ class Runs(Summarised):
         """Write a NetCDF file (`.nc`) that `read_runs` and xarray open."""
         from lotka.simulation._saving import write_runs
 
-        write_runs(path, self.to_xarray, self.model, self.time, self._request(), [(self._record, self._unkept)])
+        write_runs(path, self.to_xarray, self.model, self.time, self._request(), [self._saved])
+
+    @property
+    def _saved(self) -> tuple[Record, Tally | None, Reals | None]:
+        return self._record, self._unkept, self._observations
 
     def _request(self) -> dict[str, Any]:
         """What was asked for, as a saved file states it."""
@@ -274,7 +301,7 @@ class Runs(Summarised):
 
         table = choice(table, "table", ("runs", "summary", "ends", "events", "occupancy"))
         if table == "runs":
-            return _run_tables.of_runs(self._task, self._kept)
+            return _run_tables.of_runs(self._task, self._kept, self._observed)
         if table == "summary":
             quantiles = self.quantile(list(_run_tables.QUANTILES.values())) if self.kept else {}
             return _run_tables.of_summary(self.time, self.mean, self.sd, quantiles)

@@ -32,10 +32,10 @@ def write_runs(
     model: Model,
     times: Reals,
     request: Mapping[str, Any],
-    points: Sequence[tuple[Record, Tally | None]],
+    points: Sequence[tuple[Record, Tally | None, Reals | None]],
     scan: Mapping[str, Reals] | None = None,
 ) -> None:
-    """`points` has, for each combination of a scan, the kept runs and the tally of the others."""
+    """`points` has, for each combination of a scan, the kept runs, the tally of the others, and any observations."""
     check_destination(Path(path), [".nc"])
     scanned = None if scan is None else {key: values.tolist() for key, values in scan.items()}
     versions = {"lotka": __version__, "python": platform.python_version()}
@@ -71,9 +71,10 @@ def _beyond_antimony(model: Model, record: Record) -> dict[str, Any]:
     return {"hidden_counts": record.counts[..., hidden], "draws": record.draws}
 
 
-def _arrays(record: Record, unkept: Tally | None) -> dict[str, Any]:
+def _arrays(record: Record, unkept: Tally | None, observations: Reals | None) -> dict[str, Any]:
     """What the root of the file does not hold."""
     arrays: dict[str, Any] = {"settings": record.settings, "final_state": record.final_state}
+    arrays |= {} if observations is None else {"observations": observations}
     arrays |= {f"end_{key}": record.end(key) for key in END_FIELDS}
     for field in fields(Tally) if unkept is not None else ():
         value = getattr(unkept, field.name)

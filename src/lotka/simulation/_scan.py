@@ -142,7 +142,7 @@ class Scan(Summarised):
 
         size = sum(point.kept * point._task.run_bytes for point in self._points)
         require_room(size, "A dataset of all kept runs", f"Lower {option('keep')}, or take one combination.")
-        first, taken = self._points[0], [*self._points[0]._reported, *self._labels()]
+        first, taken = self._points[0], [*self._points[0]._series, *self._labels()]
         parts, (own_axes, *_) = zip(*(point._dataset_parts(taken) for point in self._points), strict=True)
         shape = tuple(map(len, self.values.values()))
         stacked = {
@@ -151,7 +151,7 @@ class Scan(Summarised):
         }
         axes = dict(zip(self._labels(), self.values.values(), strict=True)) | own_axes
         dataset = xr.Dataset(stacked, axes, first._dataset_attributes())
-        return dataset.set_coords([key for key in stacked if key not in first._reported])
+        return dataset.set_coords([key for key in stacked if key not in first._series])
 
     def to_frame(self, table: str = "runs") -> pd.DataFrame:
         """A table of `Runs.to_frame`, with a leading column for each scanned name."""
@@ -171,7 +171,7 @@ class Scan(Summarised):
         """Write a NetCDF file (`.nc`) that `read_runs` and xarray open."""
         from lotka.simulation._saving import write_runs
 
-        points = [(point._record, point._unkept) for point in self._points]
+        points = [point._saved for point in self._points]
         write_runs(path, self.to_xarray, self.model, self.time, self._points[0]._request(), points, self.values)
 
     def _summary(self) -> list[str]:

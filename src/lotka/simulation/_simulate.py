@@ -24,6 +24,7 @@ from lotka.numerics._output_times import END_OF_TIME, evenly, output_times, poin
 from lotka.simulation._block import Watcher
 from lotka.simulation._cluster import workers_for
 from lotka.simulation._ensemble import make_runs
+from lotka.simulation._observing import observations_of
 from lotka.simulation._recounting import warn_of_uneven_spans
 from lotka.simulation._rounding import all_rounded_if, rounded_if
 from lotka.simulation._runs import Runs
@@ -68,6 +69,7 @@ def simulate(  # type: ignore[misc]
     max_steps: int | None = None,
     progress: Callable[[float], None] | None = None,
     origin: object = None,
+    observe: bool = False,
 ) -> Runs | Scan | Curve:
     """Simulate random runs of a model.
 
@@ -95,6 +97,7 @@ def simulate(  # type: ignore[misc]
         max_steps: For "ode", the most steps that the solver may take.
         progress: Called now and then with the share of the work that is done.
         origin: The date or time, in the files of the model's series, that is time 0. It overrides the model's own.
+        observe: Draw the model's `observe` lines too, at each output time of each kept run.
 
     Raises:
         InputError: An argument is invalid, or the result would not fit in memory.
@@ -109,6 +112,10 @@ def simulate(  # type: ignore[misc]
         )
     if dt is None and method == "euler":
         raise InputError(f"Binomial steps need a length. Give one with {option('dt')}.")
+    if observe not in (True, False):
+        raise InputError(f"{option('observe')} is True or False here, not {observe!r}.")
+    if observe and (method == "ode" or not model._observations):
+        raise InputError(f"{option('observe')} draws the observe lines of random runs, so it needs both.")
     if method == "ode":
         from lotka.ode._solve import DEFAULT_MAX_STEPS, solve_ode
 
@@ -152,9 +159,11 @@ def simulate(  # type: ignore[misc]
     values = None if scan is None else checked_values(scan)
     models = all_rounded_if(round, [model] if values is None else [model.with_values(v) for v in combinations(values)])
     tasks = [task if each is model else replace(task, model=counting(each)) for each in models]
-    _check_before_starting(tasks, kept)
+    _check_before_starting(tasks, kept, observe)
     with workers_for(threads, executor, scheduler) as workers:
         results = _run(tasks, runs, kept, stop, workers, progress)
+    if observe:
+        results = [replace(each, _observations=observations_of(each._task, each._record)) for each in results]
     if task.dt is not None:
         _warn_of_long_steps(task.dt, results)
     if cut_short and network.data_end is not None and any(result.censored for result in results):
@@ -162,7 +171,7 @@ def simulate(  # type: ignore[misc]
     return results[0] if values is None else Scan(model, values, tuple(results))
 
 
-def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
+def _check_before_starting(tasks: Sequence[Task], kept: int, observe: bool) -> None:
     first = tasks[0]
     require_room(
         len(tasks) * (kept + 4) * first.run_bytes,  # the statistics take the room of a few runs
@@ -177,7 +186,7 @@ def _check_before_starting(tasks: Sequence[Task], kept: int) -> None:
     for task in tasks:
         _ = task.inputs, task.course
         warn_of_missed_events(task.network)
-    if network_of(first.model).incidence:
+    if network_of(first.model).incidence or observe:
         warn_of_uneven_spans(first)
     warn_of_net_rates(network_of(without_counters(first.model)))
 

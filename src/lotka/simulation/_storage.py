@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,8 @@ def _rebuild(root: xr.Dataset, arrays: dict[str, np.ndarray], source: str) -> Ru
         record = Record(
             counts[k], settings[k], ends, arrays["draws"][k] if "draws" in arrays else np.empty((len(ends), 0))
         )
-        points.append(Runs._of(task, request["runs"], request["until"], request["stop"], record, unkept))
+        runs = Runs._of(task, request["runs"], request["until"], request["stop"], record, unkept)
+        points.append(replace(runs, _observations=arrays["observations"][k]) if "observations" in arrays else runs)
     return Scan(model, scan, tuple(points)) if scan else points[0]
 
 
