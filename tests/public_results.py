@@ -14,6 +14,14 @@ from scipy import stats
 
 import lotka
 from lotka import branching, demography, epidemics, growth, markov, recapture
+from lotka._errors import collected_warnings
+from lotka.inference._observed import read_observed
+from lotka.inference._posterior import sample_posterior
+from lotka.inference._problem import Problem
+from lotka.inference._scale import Scale
+from lotka.model._model import network_of
+from lotka.simulation._workers import Workers
+from lotka.tables._table import Reading
 
 THREADS = 4
 CASES = [3, 5, 4, 8, 9, 12, 15, 14, 21, 25, 24, 33, 38, 41, 52, 60, 58, 71, 85, 90]
@@ -26,6 +34,7 @@ PLACES = pd.DataFrame(
     {"date": [*pd.date_range("2020-03-01", periods=20)] * 2, "region": ["a"] * 20 + ["b"] * 20, "cases": CASES * 2}
 )
 TRIANGLE = pd.DataFrame({"day": range(20), "d0": CASES, "d1": [4] * 19 + [None], "d2": [1] * 18 + [None] * 2})
+SEEN = {"time": [1, 2], "seen": [9, 7]}
 BEETLES = [[0, 1, 3], [0.5, 0, 0], [0, 0.4, 0]]
 
 
@@ -35,6 +44,18 @@ def death():
 
 def crowded():
     return lotka.parse("X -> 2 X; 2*X\nX -> ; X + X^2/25\nX = 5")
+
+
+def partly_seen():
+    return lotka.parse("X -> ; mu*X\nX = 20; mu = 0.5\nobserve seen ~ poisson(X)\nprior mu ~ exponential(1)")
+
+
+def posterior():
+    model = partly_seen()
+    observed, scale = read_observed(SEEN, model, None, None, None, None, Reading()), Scale.of(network_of(model), ["mu"])
+    problem = Problem(model, observed, ("mu",), scale, "ode")
+    with collected_warnings():  # of so few draws
+        return sample_posterior(problem, scale.start, None, level=0.95, seed=1, workers=Workers(1), chains=1, draws=20)
 
 
 def runs(**options):
@@ -76,9 +97,12 @@ EXAMPLES = {
         lambda: lotka.extinction(lotka.parse("X -> ; time*X\nX = 2"), by=0.5, tolerance=1e-6),
         each("cdf", 0.2, 0.5),
     ),
+    "Filter": (lambda: lotka.filter(partly_seen(), SEEN), []),
+    "Filter by particles": (lambda: lotka.filter(partly_seen(), SEEN, particles=200, replicates=2, seed=1), []),
     "Fit": (lambda: lotka.fit(death(), DECLINE, starts=1), []),
     "Fit of a curve": (lambda: lotka.fit(death(), DECLINE, method="ode", starts=1), []),
     "Model": (lambda: lotka.load("sir"), [lambda model: model in {lotka.load("sir")}]),
+    "Posterior": (posterior, []),
     "Prediction": (lambda: lotka.fit(death(), DECLINE, starts=1).forecast(2, seed=1), []),
     "Report": (lambda: lotka.report(demography.MatrixModel(BEETLES).project(10, steps=5)), []),
     "Runs": (runs, [*each("path", 1, 2), *each("to_frame", "summary", "ends", "events")]),

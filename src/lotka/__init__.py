@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from lotka.inference._filter import filter
     from lotka.inference._filter_result import Filter
     from lotka.inference._fit import fit
+    from lotka.inference._posterior_result import Posterior
     from lotka.inference._result import Fit, Prediction
     from lotka.markov.master_equation._distribution import distribution
     from lotka.markov.master_equation._distribution_result import Distribution, Distributions
@@ -49,6 +50,7 @@ _HOMES = {
     "Filter": "inference._filter_result",
     "Fit": "inference._result",
     "Model": "model._model",
+    "Posterior": "inference._posterior_result",
     "Prediction": "inference._result",
     "Report": "views.report._page",
     "Runs": "simulation._runs",
@@ -86,6 +88,7 @@ __all__ = [
     "LotkaWarning",
     "Model",
     "ModelError",
+    "Posterior",
     "Prediction",
     "Report",
     "Runs",
