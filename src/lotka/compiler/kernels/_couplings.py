@@ -13,7 +13,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from lotka.compiler._ir import INT, REAL, Value, lanes_of
 from lotka.compiler._lowering import LEAST_WEIGHTED_SUM, Program
-from lotka.compiler.kernels._memory import Memory
+from lotka.compiler.kernels._memory import Lane, Memory
 from lotka.compiler.kernels._shapes import Columns, Formulas, shape_of
 from lotka.model._formula import CLOCK, ONE, Formula, chain, name
 
@@ -142,6 +142,7 @@ class Couplings:
         self.handles = layout.table(self.inputs.handles)
         self.shared = same_constants and width > 1 and all(key[0] == "c" for w in weights if w for key in w.names)
         self.size = len(weights)
+        layout.add(["weighed"])
         layout.reserve("weights", self.size)
         layout.reserve("shared weights", -(-self.size // width) * self.shared)
         first = layout.row["weights"]
@@ -153,13 +154,21 @@ class Couplings:
             for key in coupling.inputs:
                 yield from (each.get(key) for each in sums[block * self.together : (block + 1) * self.together])
 
-    def weigh(self) -> None:
-        """Compute the weights from the constants and settings."""
-        for weight in self.weights.each(Columns(self.memory)):
-            weight.evaluate()
-        if self.shared:
+    def weigh(self, lane: Lane | None = None) -> None:
+        """Compute the weights of one lane, or of all, from constants and settings. Shared ones are computed once."""
+        if not self.shared:
+            return self._weigh(lane)
+        done = self.memory.rows("weighed")[0]
+        with self.code.when(done.get().equals(0)):
+            done.set(1)
+            first = Lane(self.memory, self.code.converted(0, INT))
+            self._weigh(first)
             for k in self.code.each(self.size):
-                self.memory.rows("shared weights")[k].set(self.memory.rows("weights")[k * self.memory.width].get())
+                self.memory.rows("shared weights")[k].set(first["weights", k].get())
+
+    def _weigh(self, lane: Lane | None) -> None:
+        for weight in self.weights.each(Columns(self.memory, lane)):
+            weight.evaluate()
 
     def multiply_all(self) -> None:
         """Compute all the sums, in all lanes."""

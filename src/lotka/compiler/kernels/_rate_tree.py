@@ -9,7 +9,7 @@ import operator
 from functools import lru_cache
 
 from lotka.compiler._interval_arithmetic import at_least_zero
-from lotka.compiler._ir import FLAG, INT, REAL, Array, Cell, Value, lanes_of
+from lotka.compiler._ir import INT, REAL, Array, Cell, Value, lanes_of
 from lotka.compiler._lowering import Channel, Program
 from lotka.compiler.kernels._couplings import Couplings, affected_couplings, find_couplings
 from lotka.compiler.kernels._memory import Lane, Memory
@@ -96,60 +96,61 @@ class RateTree:
             )
 
     def sweep(self) -> Value:
-        """Returns a flag for each lane in which a rate may be invalid."""
+        """Returns, for each lane, a number that is negative if a rate may be. A NaN shows in the root."""
         columns = Columns(self.memory)
-        doubt = self.code.variable(False, lanes_of(FLAG, columns.width))
+        least = self.code.variable(0.0, lanes_of(REAL, columns.width))
         self.couplings.multiply_all()
         if self.spec.sweeps and sum(sizes_of_rates(self.spec.program)) <= MOST_WRITTEN_OUT:
-            self._write_out(columns, 1, doubt)
-            return doubt.get()
+            self._write_out(columns, 1, least)
+            return least.get()
         for rate in self.rates.each(columns):
-            self._set_leaf(rate, doubt)
+            self._set_leaf(rate, least)
         for level in range(self.depth, 0, -BLOCK_LEVELS):
             levels = min(level, BLOCK_LEVELS)
             for k in self.code.each(self._occupied(level - levels)):
                 self._sum_below(columns, k + (1 << (level - levels)), levels)
-        return doubt.get()
+        return least.get()
 
-    def _write_out(self, columns: Columns, node: int, doubt: Cell) -> Value | None:
+    def _write_out(self, columns: Columns, node: int, least: Cell) -> Value | None:
         """A node's sum in straight code, if it has a reaction below it. A descent reads only left children."""
         if node >= self.leaves:
             j = node - self.leaves
-            return self._set_leaf(self.rates.written_out(columns, j), doubt) if j < self.count else None
-        left, right = (self._write_out(columns, child, doubt) for child in (2 * node, 2 * node + 1))
+            return self._set_leaf(self.rates.written_out(columns, j), least) if j < self.count else None
+        left, right = (self._write_out(columns, child, least) for child in (2 * node, 2 * node + 1))
         total = left if left is None or right is None else left + right
         if total is not None and (node == 1 or node % 2 == 0):
             columns.row("tree", node).set(total)
         return total
 
     def update(self, lane: Lane, j: Value) -> Value:
-        """After reaction `j`. Returns whether a rate may be invalid."""
-        columns, doubt = Columns(self.memory, lane), self.code.variable(False, FLAG)
+        """After reaction `j`. Returns the same as `sweep`, of the affected rates."""
+        columns, least = Columns(self.memory, lane), self.code.variable(0.0)
         if self.couplings.found:
             for (number,) in self.stale_couplings[j]:
                 self.couplings.multiply(number)
         for (handle,) in self.stale_rates[j]:
             for rate in self.rates.one(columns, handle):
-                self._set_leaf(rate, doubt)
+                self._set_leaf(rate, least)
         for (block,) in self.stale_blocks[j]:
             node, total = block, self._sum_below(columns, block, BLOCK_LEVELS)
             for _ in range(self.depth - BLOCK_LEVELS):
                 node, total = node >> 1, total + columns.row("tree", node ^ 1).get()
                 columns.row("tree", node).set(total)
-        return doubt.get()
+        return least.get()
 
     def _occupied(self, level: int) -> int:
         """How many nodes of a level have a reaction below them. The others stay zero."""
         return -(-self.count >> (self.depth - level))
 
-    def _set_leaf(self, rate: Instance, doubt: Cell) -> Value:
+    def _set_leaf(self, rate: Instance, least: Cell) -> Value:
         low, high = rate.bounds()
         leaf = high if low is high else at_least_zero(high)
         possible = rate.shape.is_possible(rate.evaluator)
         leaf = self.code.select(possible, leaf, 0.0) if rate.shape.needs else leaf
         rate.result.set(leaf)
         if not rate.shape.safe:
-            doubt.set(doubt.get() | (possible & ~(low >= 0)))
+            sign = leaf if low is high else self.code.select(possible & ~(low >= 0), -1.0, 0.0)
+            least.set(self.code.lesser(sign, least.get()))
         return leaf
 
     def _sum_below(self, columns: Columns, node: Value, levels: int) -> Value:

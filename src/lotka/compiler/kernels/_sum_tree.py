@@ -26,7 +26,7 @@ class Tree(Method):
     def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
         layout, channels, affected = memory.layout, self.program.channels, affected_reactions(self.program)
-        layout.add(["total", "candidate", "depth in leaf", "doubt", "stale"])
+        layout.add(["total", "candidate", "depth in leaf", "least", "stale"])
         self.draws, self.firing, self.tree = (
             Draws(memory),
             Firing(self.program, memory),
@@ -53,9 +53,9 @@ class Tree(Method):
         memory.across("stale").set(0)
         with code.loop() as leave_if:
             with code.when(stale.get()):
-                memory.across("doubt").set(code.select(self.tree.sweep(), 1.0, 0.0))
+                memory.across("least").set(self.tree.sweep())
             total = memory.across("tree", 1).get()
-            unbounded, doubtful = (each.as_bitmask() & live for each in (~(total < math.inf), self._read("doubt") > 0))
+            unbounded, doubtful = (each.as_bitmask() & live for each in (~(total < math.inf), self._read("least") < 0))
             with code.either(fresh.get()) as (before_steps, after_step):
                 with before_steps:
                     self._refuse(unbounded if self.windows else unbounded | doubtful)
@@ -100,7 +100,7 @@ class Tree(Method):
             with fire:
                 self.firing.fire(lane, j)
                 if not self.spec.sweeps:
-                    lane["doubt"].set(self.tree.update(lane, j).to_real())
+                    lane["least"].set(self.tree.update(lane, j))
                     if self.affects_many is not None:
                         stale.set(stale.get() | self._flag(self.affects_many, j))
             with reject:
@@ -132,7 +132,7 @@ class Tree(Method):
         code, changed = self.code, lane["changed"].get().differs(0)
         with code.when(changed, likely=False):
             lane["stale"].set(1)
-            self.tree.couplings.weigh()
+            self.tree.couplings.weigh(lane)
             if self.windows is not None:
                 self.tree.couplings.multiply_all()
         if self.windows is None:
@@ -140,7 +140,7 @@ class Tree(Method):
         last = lane["last"].get()
         spent = code.variable(self.windows.is_spent(lane) | ~(lane["tree", 1].get() < math.inf))
         with code.when(~spent.get() & (last >= 0)):
-            with code.when(lane["doubt"].get() > 0, likely=False):
+            with code.when(lane["least"].get() < 0, likely=False):
                 self._check_affected(lane, last)
             spent.set(self._flag(self.renewing, last))
         with code.when(spent.get()):
