@@ -20,7 +20,9 @@ import lotka
 
 MODELS = Path(__file__).resolve().parent / "models"
 # The span, the output points, and the runs in one timing of lotka.
-CASES = {"sir": (200, 201, 8192), "predator_prey": (3, 31, 16384), "vilar": (200, 201, 128)}
+CASES = {"sir": (200, 201, 2048), "predator_prey": (3, 31, 4096), "vilar": (200, 201, 64)}
+# Short timings, and many of them, are the likeliest to find the machine quiet.
+MOST_ROUNDS = 30
 # With its default setting rebop takes over a minute for a run of the ring, so it does a hundredth of it.
 SLOW_ON_THE_RING = ("rebop",)
 FIRST_RESULT = """
@@ -40,7 +42,7 @@ def compare(model, until, points, runs, shortened=()):
     def ours(count, threads=1, seed=1, until=until):
         return lotka.simulate(model, until=until, points=points, runs=count, seed=seed, threads=threads)
 
-    events, few = ours(runs).total_events / runs, max(1, runs // 64)
+    events, few = ours(runs).total_events / runs, max(1, runs // 32)
     contenders = {
         **also_on_avx2(lambda: ours(runs), runs * events),
         "lotka, 2 threads": (lambda: ours(2 * runs, threads=2), 2 * runs * events),
@@ -53,7 +55,7 @@ def compare(model, until, points, runs, shortened=()):
         reference = ours(max(runs, 64), until=span)
         check_agreement(name, run(few), reference, {key: key for key in model.species[:4]})
         contenders[name] = (lambda run=run: run(few), few * reference.total_events / reference.runs)
-    return {name: 1e9 * each for name, each in best_of(contenders).items()}
+    return {name: 1e9 * each for name, each in best_of(contenders, rounds=MOST_ROUNDS).items()}
 
 
 def print_comparison():

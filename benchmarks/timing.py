@@ -12,7 +12,7 @@ from lotka.compiler import _jit
 from lotka.compiler.kernels import _kernel
 
 ROUNDS = 5
-SECONDS_FOR_ONE_ROUND_ONLY = 5
+SECONDS_FOR_ONE_ROUND_ONLY, SECONDS_FOR_FURTHER_ROUNDS = 5, 2.5
 _compile_apart = cache(_kernel._compile.__wrapped__)
 
 
@@ -39,12 +39,13 @@ def seconds(work, clock=time.perf_counter):
     return clock() - began
 
 
-def best_of(contenders, clock=time.perf_counter):
+def best_of(contenders, clock=time.perf_counter, rounds=ROUNDS):
     """The least seconds an event for each name, given (work, events that it simulates)."""
     times = {name: [] for name in contenders}
-    for _ in range(ROUNDS):
+    for done in range(rounds):
         for name, (work, _) in contenders.items():
-            if sum(times[name][:1]) < SECONDS_FOR_ONE_ROUND_ONLY:
+            wanted = done < ROUNDS or sum(times[name]) < SECONDS_FOR_FURTHER_ROUNDS
+            if wanted and sum(times[name][:1]) < SECONDS_FOR_ONE_ROUND_ONLY:
                 times[name].append(seconds(work, clock))
     return {name: min(times[name]) / events for name, (_, events) in contenders.items()}
 
