@@ -1,4 +1,4 @@
-"""The time to `lotka --help`, to each bundled model's report, and to a redraw of the explorer in Chromium."""
+"""The time to `lotka --help`, to the reports on bundled and larger models, and to a redraw of the explorer in Chromium."""
 
 import json
 import shutil
@@ -7,12 +7,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
 import lotka
 
 LOTKA = [sys.executable, "-m", "lotka"]
+AGE_SIR = Path(__file__).resolve().parents[2] / "shared" / "models" / "age_sir.ant"
 # From a change of a control to the first frame after the new charts are in place.
 REDRAW = """async ([selector, value]) => {
   const control = document.querySelector(selector), began = performance.now();
@@ -48,26 +50,35 @@ def redraws(page: Page, name: str) -> None:
         print(f"explore {name}, {label}: median {statistics.median(times):.0f} ms, longest {max(times):.0f} ms")
 
 
-def main() -> None:
+def larger_models(folder: Path) -> list[str]:
+    """A ring of 200 patches, and 16 age groups if the reference data is there."""
+    ring = lotka.examples()["metapopulation"].replace("1..12", "1..200").replace("% 12", "% 200")
+    (folder / "patches_200.ant").write_text(ring)
+    return [str(path) for path in (AGE_SIR, folder / "patches_200.ant") if path.exists()]
+
+
+def main(folder: Path) -> None:
+    larger = larger_models(folder)
     bare, helped = seconds([sys.executable, "-c", "import numpy"], 5), seconds([*LOTKA, "--help"], 5)
     print(f"--help: {helped:.2f} s, {helped / bare:.1f} times as long as importing NumPy")
-    for name in lotka.examples():
-        print(f"report {name}: {seconds([*LOTKA, 'report', name, '--seed', '1'], 2):.1f} s")
+    for name in (*lotka.examples(), *larger):
+        print(f"report {Path(name).stem}: {seconds([*LOTKA, 'report', name, '--seed', '1'], 2):.1f} s")
     if not (chromium := shutil.which("chromium")):
         print("The explorer is skipped: there is no chromium on the PATH.")
         return
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
-        for name in ("sir", "predator_prey"):
+        for name in ("sir", "predator_prey", "age_structured", *larger):
             command = [*LOTKA, "explore", name, "--port", "0", "--seed", "1", "--json"]
             with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
                 try:
                     page = browser.new_page(viewport={"width": 1366, "height": 768})
                     page.goto(json.loads(server.stdout.readline())["url"])
-                    redraws(page, name)
+                    redraws(page, Path(name).stem)
                 finally:
                     server.terminate()
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

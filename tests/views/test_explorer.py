@@ -99,6 +99,9 @@ def test_no_request_names_a_file(url, tmp_path):
     (path := tmp_path / "private.ant").write_text("Secret -> ; Secret\nSecret = 5")
     for text in (str(path), "sir", f'import "{path}"', lotka.load(path).to_sbml()):
         assert draw(url, text).keys() == {"error", "notes"}
+    (table := tmp_path / "private.csv").write_text("time,w\n0,1\n9,1\n")
+    assert lotka.parse(text := f'X -> ; X*series("{table}", "w")\nX = 5').start == {"X": 5}
+    assert "no file can be opened" in draw(url, text)["error"]
     assert {ask(url, route)[0] for route in (str(path), "/_report.html", "/_../_pages.py")} == {404}
 
 

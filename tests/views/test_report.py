@@ -4,6 +4,7 @@ import html
 import math
 import re
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +171,8 @@ def test_refusals(subject, options, message):
 @pytest.mark.verify
 @pytest.mark.parametrize("name", lotka.examples())
 def test_every_bundled_model_gets_a_whole_report(name):
-    page = lotka.report(name, seed=1)
-    assert not page.problems
+    outlasts = name == "metapopulation"  # the rescue effect keeps its runs going
+    with pytest.warns(lotka.LotkaWarning, match="still going") if outlasts else nullcontext():
+        page = lotka.report(name, seed=1)
+    assert len(page.problems) == outlasts
     assert "The distribution of outcomes" in headings(page.to_html())

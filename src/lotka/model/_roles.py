@@ -101,7 +101,9 @@ def by_totals(network: Network, counted: Sequence[str]) -> list[str]:
         if key not in chosen and key not in network.strata.arrays and key not in network.strata.stages
         for family in families(key)
     }
-    return list(dict.fromkeys(next(each for each in families(key)[::-1] if each not in partial) for key in counted))
+    names = dict.fromkeys(next(each for each in families(key)[::-1] if each not in partial) for key in counted)
+    # Stages are counted last, so the order of the species is the more natural.
+    return [key for key in network.species if key in names] if network.strata.stages else list(names)
 
 
 def counted_among(network: Network, names: Iterable[str]) -> list[str]:

@@ -58,6 +58,9 @@ class Groups:
         pairs = zip(self.labels, self.keys, strict=True)
         return {key if _SUBSCRIPTED.fullmatch(key) else f"{self.name}: {', '.join(own)}": key for own, key in pairs}
 
+    def described(self, place: int) -> str:
+        return " and ".join(f"{index.name} {own}" for index, own in zip(self.indices, self.labels[place], strict=True))
+
     def ticks(self, most: int) -> tuple[list[float], list[str]]:
         """Places among the groups, from 0, and their labels. If there are too many, the first index alone is marked."""
         if len(self.labels) <= most:

@@ -63,8 +63,8 @@ class Scene:
 
 
 @lru_cache(maxsize=8)
-def _questions(model: Model, until: float) -> Questions:
-    """They are the same for every seed and size."""
+def _questions(model: Model, text: str, until: float) -> Questions:
+    """They are the same for every seed and size. Equal models may differ in the names of indices, and so in `text`."""
     return questions_for(two_way_model(model), until)
 
 
@@ -83,7 +83,7 @@ def _watch() -> Callable[[float], None]:
 def scene_for(choices: Choices, defers_r0: bool = False) -> Scene:
     """With `defers_r0`, an R0 that would hold up the picture is left to `about_r0`."""
     until = choices.span
-    questions, model = _questions(choices.model, until), choices.sized
+    questions, model = _questions(choices.model, choices.text, until), choices.sized
     if reason := why_no_runs(network_of(model)):
         return Scene(
             None, _curve(model, until), questions, "", (f"{reason} So it has no runs here, and keeps its size.",)
@@ -103,7 +103,7 @@ def scene_for(choices: Choices, defers_r0: bool = False) -> Scene:
 
 
 def about_r0(choices: Choices, note: Callable[[str], None]) -> str:
-    return _about_r0(with_whole_start(choices.sized), _questions(choices.model, choices.span), note)
+    return _about_r0(with_whole_start(choices.sized), _questions(choices.model, choices.text, choices.span), note)
 
 
 def _about_r0(model: Model, questions: Questions, note: Callable[[str], None]) -> str:
@@ -119,8 +119,8 @@ def _curve(model: Model, until: float) -> Curve:
 
 def _runs(model: Model, until: float, stop: str | None, seed: int, note: Callable[[str], None]) -> Runs | None:
     """Groups and stages make runs dear. A model with those may overspend on a few, and else shows its curve alone."""
-    events, watch = _EVENTS * max(len(model.reactions) / _SMALL_MODEL, 1), _watch()
-    is_dear = is_stratified(network_of(model))
+    is_dear, watch = is_stratified(network_of(model)), _watch()
+    events = _EVENTS * max(len(model.reactions) / _SMALL_MODEL, 2 if is_dear else 1)
     with suppress(SimulationError) if is_dear else nullcontext():
         return affordable_runs(model, until, stop, seed, _MOST_RUNS, events, watch)
     with attempt("the random runs", note):

@@ -56,7 +56,7 @@ def _about_peaks(opening: str, result: Runs | Curve, groups: Groups, values: Rea
             f"{opening}, the highest {groups.name} at the times shown is {number(peaks.max(), 4)}{unit} in every group."
         )
     high, low = (
-        f"{groups.axis} {', '.join(groups.labels[k])} ({number(peaks[k], 3)}{unit} at time "
+        f"{groups.described(int(k))} ({number(peaks[k], 3)}{unit} at time "
         f"{number(result.time[np.argmax(values[k] == peaks[k])], 3)})"
         for k in (peaks.argmax(), peaks.argmin())
     )

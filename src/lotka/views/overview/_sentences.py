@@ -101,11 +101,11 @@ def about_incidence(result: Runs | Curve, key: str) -> str:
     is_random = isinstance(result, Runs)
     edges, counts = intervals(result.time, result[key].mean(axis=0) if is_random else result[key])
     k = int(np.nan_to_num(counts, nan=-math.inf).argmax())
+    adds_up = network_of(result.model).formula_for(key).names.isdisjoint(network_of(result.model).variables)
     return (
         f"{'On average' if is_random else 'On the curve'}, {key} is highest from time {number(edges[k], 4)} to "
-        f"{number(edges[k + 1], 4)}, at {number(counts[k], 4)}. Over the whole span it adds up to "
-        f"{number(counts.sum(), 4)}."
-    )
+        f"{number(edges[k + 1], 4)}, at {number(counts[k], 4)}."
+    ) + (f" Over the whole span it adds up to {number(counts.sum(), 4)}." if adds_up else "")
 
 
 def why_no_runs(network: Network) -> str | None:

@@ -46,9 +46,12 @@ def scan_title(scan: Scan) -> str:
     return f"{scan.model.name}: {first.runs:,} {first.method} runs for each point, seed {first.seed}"
 
 
+def _are_summed(scan: Scan, quantities: Collection[str]) -> bool:
+    return all(is_incidence(network_of(scan.model), key) for key in quantities)
+
+
 def _y_label(scan: Scan, quantities: Collection[str]) -> str:
-    summed = all(is_incidence(network_of(scan.model), key) for key in quantities)
-    return f"mean count up to time {number(scan.time[-1])}" if summed else "mean final count"
+    return f"mean sum up to time {number(scan.time[-1])}" if _are_summed(scan, quantities) else "mean final count"
 
 
 def plot_scan_by_group(ax: Axes, scan: Scan, groups: Groups, log: bool, title: str) -> None:
@@ -75,6 +78,8 @@ def plot_scan(ax: Axes, scan: Scan, species: Mapping[str, str] | None, log: bool
     first = scan._points[0]
     if species is None and first.stop is None:
         raise InputError(f"This scan has no stop times. Simulate with {option('stop')}, such as 'I == 0'.")
+    if species and not _are_summed(scan, species.values()):
+        species = {label + (", summed" if _are_summed(scan, [key]) else ""): key for label, key in species.items()}
     axis, *others = scan.values
     x = np.sort(scan.values[axis])
     legend: list[Any] = []

@@ -77,7 +77,7 @@ def _add_written_model(section: Section, model: Model, statements: Sequence[Writ
             f"Without chance, the counts follow the ODE of these reactions. Its solution is called the curve.{means}"
         )
         return
-    stages = " A number in brackets above a species marks its last stage, from which individuals leave when their time is up."
+    stages = " A number in brackets above a species marks its last stage, from which its timed exit leads."
     section.say(_CURVE + means + (stages if network.strata.stages else ""))
     _add_equations(section, equations[:_MOST_ROWS], len(equations), "species")
 
