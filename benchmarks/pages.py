@@ -1,4 +1,4 @@
-"""The time to `lotka --help`, to the reports on bundled and larger models, and to a redraw of the explorer in Chromium."""
+"""The time to `lotka --help`, to the report on each of some models, and to a redraw of the explorer in Chromium."""
 
 import json
 import shutil

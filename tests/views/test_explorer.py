@@ -111,6 +111,7 @@ def test_no_request_names_a_file(url, tmp_path):
         ({"text": ""}, "add a reaction"),
         ({"text": "#" * 20_001}, "20,000 characters"),
         ({"text": "X = 1\n" + "X -> ; X\n" * 1001}, "1,000 reactions"),
+        ({"text": "index p = 1..90000\nfor i in p: X[i] -> ; X[i]"}, "600 labels"),
         ({"text": "X = 1\nX -> ; " + "-(" * 5000 + "X" + ")" * 5000}, "deep"),
         ({"text": "-> X; 5\nX -> ; X\nX = 0", "until": 1e12}, "shorter span"),
         ({"text": "X -> 2 X; X^2\nX = 5", "until": 10}, "shorter span"),

@@ -153,6 +153,7 @@ def test_what_cannot_be_shown_is_refused(runs, many):
             lotka.plot(result, **options)
 
 
+@pytest.mark.verify
 def test_the_command_line_draws_every_panel(cli, tmp_path):
     (tmp_path / "few.ant").write_text(FEW)
     cli("simulate", "few.ant", "--until", 1, "--method", "ode", "--species", "X[b],X[site]", "--plot", "few.png")

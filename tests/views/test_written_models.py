@@ -155,10 +155,11 @@ def stated(model):
 
 
 def test_equations_have_subscripts_sums_and_stages():
-    words, sides = stated(lotka.parse(AGES).with_values(beta=0.3))
+    words, sides = stated(lotka.parse(AGES + "observe seen ~ poisson(cases)").with_values(beta=0.3))
     assert sides["dIadt="] == "β·Sa·∑b ∈ ageIbNb −4·Ia(4)5"
     for part in ("beta*S[a]*sum(I[b]/N[b] for b in age)", "in 4 stages", "beta = 0.3", "S = 200; I = 1; R = 0"):
         assert part in words
+    assert "observe seen ~ poisson(cases)" in words
     ring = "index n = 1..3\nfor a in n: X[a] -> X[(a + 1) % 3]; sum(X[b] for b in n)*k[a]\nX[n] = 1; k[n] = 1"
     assert stated(lotka.parse(ring))[1] == {"dXadt=": "−(∑b ∈ nXb)·ka +∑a′ ∈ n: a = (a′ + 1) % 3(∑b ∈ nXb)·ka′"}
 

@@ -22,7 +22,8 @@ def enlarged(model: Model, factor: int) -> Model:
     need no new machine code.
 
     A drawn count becomes the sum of `factor` such draws. Series, drawn parameters and `gamma_noise` act on all
-    individuals alike, so they stay as they are, and so does the spread that they cause.
+    individuals alike, so they stay as they are, and so does the spread that they cause. The text, the `observe`
+    lines and the priors describe the original population, and are dropped.
 
     Raises:
         ModelError: A count is drawn from a family that sums leave, or a total has fixed elements.
@@ -49,7 +50,9 @@ def enlarged(model: Model, factor: int) -> Model:
         _values=(*values, (label, number(factor))),
         _noises=tuple((key, world.intensive(sigma)) for key, sigma in network.noises),
         _draws=tuple((key, world.draw(key, draw)) for key, draw in network.draws),
-        _source=None,  # the text no longer describes it
+        _observations=(),
+        _priors=(),
+        _source=None,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -24,6 +25,9 @@ from lotka.views.overview._sentences import why_no_runs
 LONGEST_TEXT = 20_000
 SIZES = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 _MOST_SPECIES, _MOST_REACTIONS, _MOST_EVENTS, _MOST_TERMS = 600, 1000, 200, 20_000
+_RANGE = re.compile(
+    r"^[ \t]*index[ \t]+\w+[ \t]*=[ \t]*(\d{1,18})[ \t]*\.\.[ \t]*(\d{1,18})[ \t]*(?:[#;]|$)", re.MULTILINE
+)
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,8 @@ class Choices:
 @lru_cache(maxsize=8)
 def _read(text: str, name: str, held: tuple[tuple[str, bytes], ...]) -> tuple[Model, list[str]]:
     """The model and its warnings. The text that one move of a slider has checked comes back with the next."""
+    if any(int(last) - int(first) >= _MOST_SPECIES for first, last in _RANGE.findall(text)):
+        raise _too_large(f"{_MOST_SPECIES} labels in an index")  # at once, as its expansion could take long
     with collected_warnings() as warnings:
         model = read_antimony(text.encode(errors="replace").decode(), name, name, files=DataFiles(held=dict(held)))
     _check_size(model)

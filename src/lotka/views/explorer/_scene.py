@@ -120,7 +120,8 @@ def _curve(model: Model, until: float) -> Curve:
 def _runs(model: Model, until: float, stop: str | None, seed: int, note: Callable[[str], None]) -> Runs | None:
     """Groups and stages make runs dear. A model with those may overspend on a few, and else shows its curve alone."""
     is_dear, watch = is_stratified(network_of(model)), _watch()
-    events = _EVENTS * max(len(model.reactions) / _SMALL_MODEL, 2 if is_dear else 1)
+    size = len(model.reactions) / _SMALL_MODEL
+    events = _EVENTS * max(size, 2 if is_dear and size > 0.25 else 1)
     with suppress(SimulationError) if is_dear else nullcontext():
         return affordable_runs(model, until, stop, seed, _MOST_RUNS, events, watch)
     with attempt("the random runs", note):

@@ -15,6 +15,7 @@ from lotka.views.report._mathml import clipped
 from lotka.views.report._written_equations import stages_of
 
 _SIGNS = {"assignment": " =", "draw": " ~", "definition": " :=", "rate_rule": "' ="}
+_KEYWORDS = {"observation": "observe", "prior": "prior"}
 _LABELS = re.compile(r'=\s*labels\s*\(\s*"([^"]*)"')
 _MOST_LABELS = 20
 
@@ -45,11 +46,13 @@ def _side(terms: list[Any] | None) -> str:
 
 
 def rules(statements: Sequence[Written]) -> list[str]:
-    """The `:=` formulas, the rate rules, the functions and the events."""
+    """The `:=` formulas, the rate rules, the observations, the priors, the functions and the events."""
     lines = []
     for each in statements:
         if each.kind in ("definition", "rate_rule"):
             text = _statement(each)
+        elif each.kind in _KEYWORDS:
+            text = f"{_KEYWORDS[each.kind]} {each.parts[0]} ~ {formula_text(each.parts[1])}"
         elif each.kind == "function":
             text = f"{each.parts[0]}({', '.join(each.parts[1])}) = {formula_text(each.parts[2])}"
         elif each.kind == "event":
