@@ -80,6 +80,8 @@ def report_on_model(
             warn_of_net_rates(network_of(model))
     two_way = two_way_model(model)
     seen = None if data is None else _observed(model, data, **reading)
+    if seen is not None and model._observations:
+        section.note("The counts are compared with the species themselves: a report leaves out the observe lines.")
     natural, last = natural_span(model), 0.0 if seen is None else float(seen.time[-1])
     end = network_of(model).data_end
     network_of(model).require_data_until(max(until or 0.0, last))
