@@ -10,6 +10,7 @@ from lotka.model._network import Network
 from lotka.model._strata import subscripts_of
 from lotka.model.text._rewrite import Assignments, each_element
 from lotka.numerics._output_times import round_up
+from lotka.views._quantities import is_stratified
 
 # Of one array: the elements with statements of their own; and all its elements, if their values differ.
 _MOST_WRITTEN, _MOST_UNWRITTEN = 16, 4
@@ -56,10 +57,10 @@ def values_behind(model: Model, text: str, moved: Mapping[str, float]) -> dict[s
 
 
 def _in_order(network: Network) -> list[str]:
-    """The names that can be set, without subscripts. Stages would put a species last, so those go by the reactions."""
+    """The names that can be set, without subscripts. Plain parameters come before the many sliders of an array."""
     names = dict.fromkeys(subscripts_of(key)[0] for key in network.settable)
-    first = [key for key in network.species if key in names] if network.strata.stages else []
-    return list(dict.fromkeys([*first, *names]))
+    species = [key for key in network.species if key in names] if is_stratified(network) else []
+    return list(dict.fromkeys([*species, *sorted(names, key=network.strata.arrays.__contains__)]))
 
 
 def _are_alike(network: Network, keys: list[str]) -> bool:

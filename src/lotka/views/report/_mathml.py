@@ -127,6 +127,7 @@ def _math(formula: Formula, symbols: dict[str, str]) -> Markup:
         return Markup("<mfrac><mrow>{}</mrow><mrow>{}</mrow></mfrac>" if alone else "<mrow>{}</mrow>").format(*rows)
     if op == "add":
         parts = [_signed(arg, symbols) if k or arg.op == "neg" else _factor(arg, symbols) for k, arg in enumerate(args)]
+        parts[0] = _bracketed(parts[0]) if args[0].op == "sum" else parts[0]
         return Markup("<mrow>{}</mrow>").format(Markup().join(parts))
     if op == "neg":
         return Markup("<mrow>{}</mrow>").format(_signed(formula, symbols))
