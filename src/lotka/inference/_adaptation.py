@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from lotka.inference._convergence import bulk_ess, r_hat
-from lotka.inference._metropolis import Kernel, Steps
+from lotka.inference._metropolis import Fence, Kernel, Steps
 from lotka.inference._t_mixture import Mixture, fit_mixture, moments
 from lotka.numerics._arrays import Reals
 
 
 def first_kernel(centre: Reals, covariance: Reals) -> Kernel:
-    return Kernel(Mixture.around(centre, covariance), 0.5, _best_stride(len(centre)))
+    return Kernel(
+        Mixture.around(centre, covariance), 0.5, _best_stride(len(centre)), _fence(centre[None], 4 * covariance)
+    )
 
 
 def adapted(kernel: Kernel, recent: Steps, latest: Steps, random: np.random.Generator) -> Kernel:
@@ -32,9 +34,11 @@ def adapted(kernel: Kernel, recent: Steps, latest: Steps, random: np.random.Gene
     covariance = (moves * moments(points, weights)[1] + size * before) / (moves + size)
     covariance += 1e-10 * np.diag(np.diag(covariance))
     up = recent.points[is_up.mean(axis=1) >= 0.5]
-    worth = float(np.mean([bulk_ess(up[..., i]) for i in range(size)]))
+    # Chains that cross the whole slowly still learn much about each part of it.
+    worth = max(float(np.mean([bulk_ess(up[..., i]) for i in range(size)])), moves / (3 * size))
     mixture = fit_mixture(points, weights, covariance, worth, random)
-    return Kernel(mixture, _independent_share(latest, covariance), _best_stride(size))
+    fence = _fence(np.concatenate(recent.points), covariance)
+    return Kernel(mixture, _independent_share(latest, covariance), _best_stride(size), fence)
 
 
 def has_settled(recent: Steps) -> bool:
@@ -42,6 +46,11 @@ def has_settled(recent: Steps) -> bool:
     size = recent.points.shape[-1]
     columns = [recent.points[..., i] for i in range(size)]
     return max(map(r_hat, columns)) < 1.05 and min(map(bulk_ess, columns)) > 100 + 10 * size + 2 * size**2
+
+
+def _fence(visited: Reals, covariance: Reals) -> Fence:
+    pace = np.maximum(1.5 * np.sqrt(np.diag(covariance)), 0.5)
+    return Fence(visited.min(axis=0) - pace, visited.max(axis=0) + pace, pace)
 
 
 def _best_stride(size: int) -> float:

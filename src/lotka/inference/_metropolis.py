@@ -65,6 +65,22 @@ class Target:
         return State(point, prior, found)
 
 
+class Fence(NamedTuple):
+    """Beyond `low` and `high`, a coordinate moves by at most `pace`.
+
+    A wild proposal is all but sure to fail, and may cost a thousand others, as when a population explodes. The rule
+    treats a move and its way back alike, so it leaves the posterior as it is, and short steps still lead everywhere.
+    """
+
+    low: Reals
+    high: Reals
+    pace: Reals
+
+    def forbids(self, origin: Reals, proposal: Reals) -> bool:
+        is_beyond = (np.minimum(origin, proposal) < self.low) | (np.maximum(origin, proposal) > self.high)
+        return bool((is_beyond & (np.abs(proposal - origin) > self.pace)).any())
+
+
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """
@@ -77,6 +93,7 @@ class Kernel:
     mixture: Mixture
     independent: float
     stride: float
+    fence: Fence
 
     def leap(self, point: Reals, random: np.random.Generator) -> tuple[Reals, float]:
         """A proposal, and the logarithm of Hastings's ratio: the density of the way back over that of the way there."""
@@ -86,9 +103,14 @@ class Kernel:
 
     def walk(self, point: Reals, stride: float, random: np.random.Generator) -> tuple[Reals, float]:
         """As `leap`. The step is symmetric, so only the chance of choosing the same part for the way back counts."""
-        here = self._log_memberships(point)
+        here, kind = self._log_memberships(point), random.random()
         k, length = pick(np.exp(here), random), stride * math.exp(random.normal(0, 0.4))
-        proposal = point + length * self.mixture.roots[k] @ random.standard_normal(len(point))
+        step = length * self.mixture.roots[k] @ random.standard_normal(len(point))
+        if kind < 0.15:  # where a rate has ceased to matter, the posterior has a thin arm along that rate's axis
+            step = np.where(np.arange(len(point)) == random.integers(len(point)), random.normal() * self.fence.pace, 0)
+        elif kind < 0.25:  # for a neck that is narrower than any part
+            step /= 5
+        proposal = point + step
         return proposal, float(self._log_memberships(proposal)[k] - here[k])
 
     def _log_memberships(self, point: Reals) -> Reals:
@@ -149,7 +171,7 @@ class Advance:
             independent, origin = random.random() < kernel.independent, state.point
             proposal, ratio = kernel.leap(origin, random) if independent else kernel.walk(origin, stride, random)
             even = state.log_posterior - ratio
-            needed = even - random.exponential()
+            needed = math.inf if kernel.fence.forbids(origin, proposal) else even - random.exponential()
             tried = self.target.at(proposal, int(random.integers(2**63)), within, needed)
             chance = math.exp(min(tried.log_posterior - even, 0.0)) if tried.log_posterior > -math.inf else 0.0
             if accepted := tried.log_posterior > needed:

@@ -36,7 +36,8 @@ _FIRST_DRAWS, _MOST_DRAWS = 2000, (2000, 100_000)
 # Within that range, the work on them: updates of a state, or moves of a particle by a row or a step.
 _MOST_WORK = {"forward": 2e11, "particle": 2e9}
 _STRETCH = 250  # steps in one job, so that an executor shows progress and can be stopped
-_REPEATS, _NOISY = 32, 1.7  # filters that measure the noise; an sd at which chains stick
+_REPEATS, _NOISY = 48, 1.7  # filters that measure the noise; an sd at which chains stick
+_SETTLING = 30  # steps after which a new estimate of the likelihood is as lucky as those that a chain holds on to
 _EDGE = 10.0  # a logit that is all but on its bound
 
 
@@ -74,8 +75,7 @@ def sample_posterior(
     require_room(100 * chains * (draws or 0) * (len(problem.names) + 2), "The draws", f"Lower {option('draws')}.")
     sampler = _Sampler(priors, chains, draws, particles, seed, workers, progress)
     kernel = sampler.warm_up(sampler.start(np.asarray(centre, dtype=float), covariance))
-    warm_up = sampler.steps_made
-    kept = sampler.keep(kernel)
+    kept, kernel = sampler.keep(kernel)
     values = {key: read_only(problem.scale.values(kept.points)[..., i].copy()) for i, key in enumerate(problem.names)}
     summary = {key: _summary(each, level) for key, each in values.items()}
     problems = [*priors.problems(), *sampler.doubts(summary, kept, kernel)]
@@ -91,7 +91,7 @@ def sample_posterior(
         seed=seed,
         particles=sampler.target.particles or None,
         noise=sampler.noise,
-        warm_up=warm_up,
+        warm_up=sampler.steps_made - kept.length,
         acceptance=float(kept.accepted.mean()),
         assumptions=tuple(priors.assumptions()),
         problems=tuple(problems),
@@ -137,8 +137,9 @@ class _Sampler:
         self.target = Target(priors, (particles or FIRST_PARTICLES) if has_particles else 0)
         self.chooses_particles = has_particles and particles is None
         self.states, self.steps_made, self.seeds_made = list[State](), 0, 0
+        self.discarded = list[Steps]()
         self.noise, self.fault, self.forward_work = 0.0, "", 0.0
-        self.first_draws = draws or max(_FIRST_DRAWS // chains, 100)
+        self.first_draws = min(max(_FIRST_DRAWS // chains, 100), draws or _MOST_DRAWS[1])
 
     def start(self, centre: Reals, covariance: Reals | None) -> Kernel:
         scale = self.problem.scale
@@ -157,32 +158,38 @@ class _Sampler:
 
     def warm_up(self, kernel: Kernel) -> Kernel:
         """Rounds of growing length, each with proposals fitted to the latter two thirds of all before it."""
-        random, rounds = np.random.default_rng(self._new_seed()), list[Steps]()
+        random, rounds = np.random.default_rng(self._new_seed()), self.discarded
         length = max((60 + 20 * len(self.problem.names)) // self.chains, 20)
         while True:
-            latest, stride = self._advance(kernel, length, self.first_draws + length, tunes_stride=True)
+            latest, stride = self._advance(kernel, length, (self.draws or self.first_draws) + length, tunes_stride=True)
             rounds.append(latest)
             recent = Steps.joined(rounds, 1).last(self.steps_made * 2 // 3)
             kernel = adapted(replace(kernel, stride=stride), recent, latest, random)
             left = (max(self.draws, 100) if self.draws else self._most_draws() // 2) - self.steps_made
             is_over = left < 20 or has_settled(recent)
             is_recounted = (is_over or len(rounds) % 4 == 0) and self._recount_particles(latest, random)
-            if is_over and is_recounted:  # the new estimates are not yet as lucky as those that a chain holds on to
-                self._advance(kernel, 30, self.first_draws)
+            if is_over and is_recounted:
+                self._advance(kernel, _SETTLING, self.first_draws)
             if is_over:
                 return kernel
             length = min(max(length, self.steps_made * 2 // 5), left)
 
-    def keep(self, kernel: Kernel) -> Steps:
-        kept = self._advance(kernel, self.first_draws, 0 if self.draws else self.first_draws // 4)[0]
-        while self.draws is None and (left := self._most_draws() - kept.length) > 0:
+    def keep(self, kernel: Kernel) -> tuple[Steps, Kernel]:
+        """Draws that all come from one kernel. If that proves poor, they join the warm-up and the draws begin anew."""
+        most = self.draws or self._most_draws()
+        kept = self._advance(
+            kernel, self.first_draws, most - self.first_draws if self.draws else self.first_draws // 4
+        )[0]
+        while (left := most - kept.length) > 0:
             values = np.moveaxis(self.problem.scale.values(kept.points), -1, 0)
             shortfall = _shortfall(max(map(r_hat, values)), min(map(bulk_ess, values)))
-            if shortfall <= 1:
+            if shortfall <= 1 and self.draws is None:
                 break
-            more = min(int(kept.length * min(max(shortfall - 1, 0.25), 0.6)), left)
-            kept = Steps.joined([kept, self._advance(kernel, more, more)[0]], 1)
-        return kept
+            if shortfall > 2 and self.steps_made <= min(2 * kept.length, most // 2):
+                return self.keep(self._relearned(kernel, kept))
+            more = left if shortfall <= 1 else min(int(kept.length * min(max(shortfall - 1, 0.25), 0.6)), left)
+            kept = Steps.joined([kept, self._advance(kernel, more, left - more if self.draws else more)[0]], 1)
+        return kept, kernel
 
     def doubts(self, summary: dict[str, FrozenDict[str, float]], kept: Steps, kernel: Kernel) -> list[str]:
         found, factors = [], {key: _shortfall(each["r_hat"], each["ess"]) for key, each in summary.items()}
@@ -213,6 +220,14 @@ class _Sampler:
             )
         return found
 
+    def _relearned(self, kernel: Kernel, steps: Steps) -> Kernel:
+        random = np.random.default_rng(self._new_seed())
+        self.discarded.append(steps)
+        kernel = adapted(kernel, Steps.joined(self.discarded, 1).last(self.steps_made * 5 // 6), steps, random)
+        self._recount_particles(steps, random)
+        self._advance(kernel, _SETTLING, self.first_draws)
+        return kernel
+
     def _most_draws(self) -> int:
         """Of one chain, by the work that an evaluation takes."""
         problem, times = self.problem, self.problem.observed.times
@@ -240,10 +255,14 @@ class _Sampler:
 
     def _measure_noise(self, points: Sequence[Reals]) -> None:
         """Unless the user gave their number, change the particles until it is about right."""
+        products = []  # of the variance and the particles, which is about the same for any number of them
         for attempts_left in reversed(range(4)) if self.target.particles else ():
             jobs = [Evaluate(self.target, [point] * 4, self._new_seed()) for point in _cycled(points, _REPEATS // 4)]
             logs = np.array([[each.log_likelihood for each in states] for states in self._results(jobs, math.inf)])
             variance, count = noise_variance(logs), self.target.particles
+            if variance < _NOISY**2:
+                products.append(variance * count)
+                variance = float(np.mean(products)) / count
             self.noise, wanted = math.sqrt(variance), particles_for(variance, count)
             if not (self.chooses_particles and attempts_left) or 0.6 * count < wanted < 1.25 * count:
                 return

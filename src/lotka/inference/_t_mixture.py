@@ -11,7 +11,8 @@ from scipy import special
 
 from lotka.numerics._arrays import Reals
 
-_MOST_PARTS, _EM_STEPS, _MOST_POINTS = 8, 25, 4000
+_PARTS = (1, 2, 3, 5, 8, 12)
+_EM_STEPS, _MOST_POINTS = 20, 4000
 _BROAD_SHARE = 0.15
 _GAIN = 0.01  # in the mean log density of points held out, for which one more part is worth having
 
@@ -52,8 +53,9 @@ class Mixture:
 
     def log_parts(self, points: Reals) -> Reals:
         """The logarithm of what each part adds to the density, along the last axis."""
-        standard = np.einsum("kij,...kj->...ki", self.inverse_roots, points[..., None, :] - self.centres)
-        distances = np.square(standard).sum(axis=-1)
+        offsets = points.reshape(1, -1, points.shape[-1]) - self.centres[:, None]
+        standard = offsets @ self.inverse_roots.transpose(0, 2, 1)
+        distances = np.einsum("kni,kni->nk", standard, standard).reshape(*points.shape[:-1], len(self.shares))
         return np.asarray(self._log_peaks - (self.freedom + points.shape[-1]) / 2 * np.log1p(distances / self.freedom))
 
     def log_density(self, points: Reals) -> Reals:
@@ -70,15 +72,15 @@ def pick(shares: Reals, random: np.random.Generator) -> int:
 
 
 def moments(points: Reals, weights: Reals) -> tuple[Reals, Reals]:
-    mean = np.einsum("i,ij->j", weights, points) / weights.sum()
-    return mean, np.einsum("ij,ik->jk", (points - mean) * weights[:, None], points - mean) / weights.sum()
+    mean = weights @ points / weights.sum()
+    return mean, ((points - mean).T * weights) @ (points - mean) / weights.sum()
 
 
 def fit_mixture(points: Reals, weights: Reals, covariance: Reals, worth: float, random: np.random.Generator) -> Mixture:
     """As many parts as best foretell each half of the points from the other, and a broad one that covers them all.
 
     Args:
-        points: In the order of time, so that the halves are all but independent.
+        points: In the order of time, so that halves made of long stretches are all but independent.
         covariance: Of all the points, made positive definite.
         worth: How many independent points they are worth.
     """
@@ -88,17 +90,17 @@ def fit_mixture(points: Reals, weights: Reals, covariance: Reals, worth: float, 
         points, weights = points[chosen], np.ones(_MOST_POINTS)
     size, mean, root = len(covariance), moments(points, weights)[0], np.linalg.cholesky(covariance)
     whole = Mixture.around(mean, covariance)
-    standard, weights = np.einsum("ij,nj->ni", whole.inverse_roots[0], points - mean), weights * worth / weights.sum()
-    early, count, best = np.arange(len(points)) < len(points) // 2, 1, -math.inf
-    most = min(int(worth / (10 + 5 * size)), _MOST_PARTS)
-    for parts in range(1, most + 1) if most > 1 else ():
+    standard, weights = (points - mean) @ whole.inverse_roots[0].T, weights * worth / weights.sum()
+    odd, count, best = np.arange(len(points)) * 8 // len(points) % 2 > 0, 1, -math.inf
+    affordable = [parts for parts in _PARTS if parts * (10 + 5 * size) <= worth]
+    for parts in affordable if len(affordable) > 1 else ():
         score = sum(
             (weights[~half] * _by_em(standard[half], weights[half], parts, random).log_density(standard[~half])).sum()
-            for half in (early, ~early)
+            for half in (odd, ~odd)
         )
         if score > best + _GAIN * worth:
             count, best = parts, score
-        elif parts > count + 1:
+        elif parts > 2 * count:
             break
     if count == 1:
         return whole
