@@ -34,7 +34,7 @@ DEFAULT_CHAINS = 4
 # Draws of all chains together: the fewest that are kept by default, and the range of the most.
 _FIRST_DRAWS, _MOST_DRAWS = 2000, (2000, 100_000)
 # Within that range, the work on them: updates of a state, or moves of a particle by a row or a step.
-_MOST_WORK = {"forward": 2e11, "particle": 2e9}
+_MOST_WORK = {"forward": 2e11, "particle": 5e8}
 _STRETCH = 250  # steps in one job, so that an executor shows progress and can be stopped
 _REPEATS, _NOISY = 48, 1.7  # filters that measure the noise; an sd at which chains stick
 _SETTLING = 30  # steps after which a new estimate of the likelihood is as lucky as those that a chain holds on to
@@ -237,14 +237,16 @@ class _Sampler:
         return max(int(total) // self.chains, self.first_draws)
 
     def _best_of(self, points: Sequence[Reals]) -> State:
-        while True:
+        """Filters that lose all their particles are tried again, with more if their number is ours to choose."""
+        for _ in range(10 if self.target.particles else 1):
             tried = [self._density(point) for point in points for _ in range(3 if self.target.particles else 1)]
             best = max(tried, key=lambda each: each.log_posterior)
             if best.log_posterior > -math.inf:
                 return best
-            if best.fault or not self.chooses_particles or self.target.particles == MOST_PARTICLES:
+            if best.fault or self.target.particles >= MOST_PARTICLES:
                 break
-            self.target = replace(self.target, particles=particles_for(math.inf, self.target.particles))
+            if self.chooses_particles:
+                self.target = replace(self.target, particles=particles_for(math.inf, self.target.particles))
         values = described(dict(zip(self.problem.names, self.problem.scale.values(best.point), strict=True)))
         cause = best.fault or ("The prior is 0 there." if best.log_prior == -math.inf else "The likelihood is 0 there.")
         more = f"more {option('particles')}" if self.target.particles else setting("method", "particle")
