@@ -7,7 +7,7 @@ from lotka.branching._next_generation_matrix import Outbreak
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.model._formula import CLOCK
 from lotka.model._model import Model, network_of
-from lotka.model._roles import counted_among, sounds_infected
+from lotka.model._roles import comes_to_rest, counted_among, sounds_infected
 from lotka.ode._equilibria import MAX_SPECIES, Equilibria, equilibria
 from lotka.ode._vector_field import Field
 from lotka.views._quantities import is_stratified
@@ -23,7 +23,13 @@ def equilibria_section(model: Model, questions: Questions) -> Section:
     is_autonomous = not any(CLOCK in each.names for each in (*network.rates, *network.slopes.values()))
     constant = is_autonomous if network.slopes else not varies_with_time(network)
     section = Section(" and ".join((["Equilibria"] if constant else []) + (["R0"] if questions.infected else [])))
-    if constant and is_stratified(network) and len(network.counted) > MAX_SPECIES:
+    is_wide = constant and is_stratified(network) and len(network.counted) > _limits.FEW_ELEMENTS
+    if is_wide and not network.slopes and comes_to_rest(model):
+        section.say(
+            "Each reaction uses something up for good, so the curve can rest only where no reaction can go on. "
+            "Those states are not listed."
+        )
+    elif is_wide and len(network.counted) > MAX_SPECIES:
         section.say(
             f"Equilibria are sought among up to {MAX_SPECIES} counts, and with its groups and stages the model has "
             f"{len(network.counted):,}."

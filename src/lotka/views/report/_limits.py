@@ -9,6 +9,7 @@ from lotka.model._roles import comes_to_rest
 EVENTS = 4e8
 MOST_RUNS = 10_000
 MOST_INFECTED = 250
+FEW_ELEMENTS = 6  # with more, a search of all states seldom repays its time
 EXTINCTION_EFFORT = 0.3
 # Following a law through time may use 1,000 updates for each of these states.
 STATES_OVER_TIME = 100_000
@@ -21,6 +22,8 @@ def states_at_the_end(model: Model) -> int:
     network = network_of(model)
     if len(network.counted) > _MOST_SPECIES:
         return _among_many_species(network)
+    if network.strata.arrays and len(network.counted) > FEW_ELEMENTS:
+        return _CYCLIC
     if len(network.counted) == 1 or comes_to_rest(model):
         return _ONE_SWEEP
     return _UNBOUNDED if is_branching(network) else _CYCLIC
