@@ -212,10 +212,22 @@ def test_simulated_observations(tmp_path):
     assert lotka.filter(model, table, observe={"X": "X_observed"}).time.tolist() == [0, 1, 2]
 
 
+def test_the_plot_has_the_data_above_the_hidden_counts():
+    found = lotka.filter(lotka.parse(PREVALENCE), DATA)
+    above, below = lotka.plot(found).figure.axes
+    assert np.array_equal(above.lines[-1].get_ydata(), DATA["seen"], equal_nan=True)
+    assert below.lines[0].get_ydata() == pytest.approx(by_matrices()[1])
+
+
 def test_the_command(cli, tmp_path):
     (tmp_path / "m.ant").write_text(PREVALENCE)
     DATA.to_csv(tmp_path / "d.csv", index=False)
-    fields = cli("filter", "m.ant", "d.csv", "--json", "-o", "hidden.csv").json
+    fields = cli("filter", "m.ant", "d.csv", "--json", "-o", "hidden.csv", "--report", "page.html").json
+    assert f"The row that fits worst is line {by_matrices()[0].argmin() + 2} " in (tmp_path / "page.html").read_text()
+    assert (
+        len(cli("simulate", "m.ant", "--times", "1,2", "--runs", 3, "--observe", "--json").json["observations"]["seen"])
+        == 3
+    )
     assert fields["log_likelihood"] == pytest.approx(by_matrices()[0].sum())
     assert pd.read_csv(tmp_path / "hidden.csv")["X_mean"].tolist() == pytest.approx(fields["mean"]["X"])
 

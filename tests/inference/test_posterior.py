@@ -44,7 +44,9 @@ def test_a_conjugate_posterior():
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize(("method", "particles"), [("ode", None), ("forward", None), ("particle", None), ("particle", 20)])
+@pytest.mark.parametrize(
+    ("method", "particles"), [("ode", None), ("forward", None), ("particle", None), ("particle", 20)]
+)
 def test_a_conjugate_posterior_by_every_method(method, particles):
     found = sample(arrivals(method), particles=particles, draws=4000 if particles else 1000)
     assert_moments(found.draws["a"], EXACT.mean(), EXACT.std())

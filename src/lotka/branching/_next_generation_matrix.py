@@ -112,6 +112,8 @@ def outbreak(model: Model | str | os.PathLike[str], *, infected: str | Sequence[
     spontaneous, gradients = (field.rates * effects.any(axis=1)).any(), rate_gradients(network, free)
     rates = gradients[:, places] * effects.any(axis=1, keepdims=True)  # for each case
     if spontaneous:
+        # Cases may dilute such a rate, as in visitors*S/N. That is no event of theirs.
+        rates[field.rates > 0] = np.maximum(rates[field.rates > 0], 0)
         warn(
             f"In {model.name}, infections also arise without any case. Those are left out; is a species "
             f"missing from {option('infected')}?"

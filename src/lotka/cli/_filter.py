@@ -49,6 +49,9 @@ def filter_(
     level: LevelOption = None,
     reading: ReadingOptions,
     out: OutputAndReportOptions,
+    kind: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What --plot draws: hidden, observed, likelihood.")
+    ] = None,
     species: SpeciesOption = None,
     log: LogOption = False,
 ) -> None:
@@ -61,5 +64,5 @@ def filter_(
     fields: dict[str, Any] = {"model": model.name} | {key: getattr(result, key) for key in _KEYS}
     out.show(result, lambda: fields | reading_fields(result))
     out.write_table(result.to_frame)
-    out.write_plot(lambda figure: lotka.plot(result, ax=figure.add_subplot(), species=comma_list(species), log=log))
+    out.plot(result, kind=kind, species=comma_list(species), log=log)
     out.write_report([result])

@@ -61,6 +61,7 @@ def simulate(
     stop: Annotated[str | None, typer.Option(metavar="CONDITION", help='End a run, as in "I == 0".')] = None,
     settings: SetOption = None,
     round: RoundOption = False,
+    observe: Annotated[bool, typer.Option("--observe", help="Draw the model's observe lines too.")] = False,
     origin: Annotated[
         str | None, typer.Option(metavar="DATE", help="Time 0 in the files of the model's series.")
     ] = None,
@@ -98,21 +99,21 @@ def simulate(
     if scan and (kind or "").lower() in ("phase", "ternary"):
         raise InputError(f"A scan has no {kind} plot. Use --set for one combination instead of --scan.")
     request = given(until=until, points=points, times=numbers("--times", times), stop=stop)
-    request |= given(dt=dt, scan=scan_values(scan))
+    request |= given(dt=dt, scan=scan_values(scan), observe=observe or None)
     for_runs = given(runs=runs, seed=seed, threads=threads, scheduler=scheduler, keep=keep, max_events=max_events)
     for_ode = given(max_steps=max_steps)
     for unused in {**for_runs, **given(table=table)} if method == "ode" else for_ode:
         warn(f"--{unused.replace('_', '-')} has no effect with --method {method}.")
 
     if method == "ode":
-        if key := min(request.keys() & {"dt", "scan"}, default=None):
+        if key := min(request.keys() & {"dt", "scan", "observe"}, default=None):
             raise InputError(f"--{key} is for random runs. Leave it out, or choose another --method.")
         curve = lotka.solve_ode(_rounded(model) if round else model, **request, **for_ode)
         out.show(curve, lambda: _curve_fields(curve))
         out.write_table(curve.to_frame)
         out.plot(curve, **style)
         return
-    table = (table or ("runs" if runs in (None, 1) or archive else "summary")).lower()
+    table = (table or ("runs" if runs in (None, 1) or archive or observe else "summary")).lower()
     if keep == 0 and table != "summary" and out.table_path is not None:
         raise InputError(f"--keep 0 leaves no runs for the table '{table}'. Add --table summary, or keep some.")
     if table == "summary":
@@ -172,6 +173,8 @@ def _run_fields(result: Runs | Scan) -> dict[str, Any]:
     fields |= {"total_events": result.total_events} if isinstance(result, lotka.Runs) else {"scan": result.values}
     if isinstance(result, lotka.Runs) and result.draws:
         fields["draws"] = result.draws
+    if isinstance(result, lotka.Runs) and result.observations:
+        fields["observations"] = result.observations
     keys = ["time", "mean", "sd", "absorbed", "censored"]
     if first._task.network.slopes:
         keys.append("rate_rule_error")

@@ -48,6 +48,7 @@ _DRAWERS = {
     "Viability": "_demography.draw_viability",
     "Estimate": "_recapture.draw_estimate",
     "Comparison": "_recapture.draw_comparison",
+    "Filter": "_filters.draw_filter",
     "Fit": "_fits.draw_fit",
     "Prediction": "_fits.draw_prediction",
     "OffspringFit": "_branching.draw_fit",

@@ -25,6 +25,7 @@ _WRITERS = {
     "Viability": "_demography.viability",
     "Estimate": "_recapture.estimate",
     "Comparison": "_recapture.comparison",
+    "Filter": "_filters.filtered",
     "Fit": "_fits.fit",
     "Prediction": "_fits.prediction",
 }
@@ -38,7 +39,8 @@ def report_on_results(results: Sequence[Any], warnings: Sequence[str] = ()) -> R
     for result in results:
         if (writer := entry_for(result, _WRITERS)) is None:
             raise InputError(
-                "report takes a model, or a result of fit, lotka.epidemics, lotka.demography or lotka.recapture; "
+                "report takes a model, or a result of filter, fit, lotka.epidemics, lotka.demography or "
+                "lotka.recapture; "
                 f"not a {type(result).__name__}. For runs or extinction, give the model itself."
             )
         module, function = writer.split(".")
