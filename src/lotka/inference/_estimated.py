@@ -1,6 +1,7 @@
 """Which of a model's values a fit estimates."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion
@@ -36,10 +37,7 @@ def _by_default(model: Model) -> list[str]:
     What sets a start value, such as the size of the population, is left out unless it has a prior or is all there is.
     """
     network, priors = network_of(model), dict(model._priors)
-    formulas = [*network.rates, *network.slopes.values(), *(sigma for _, sigma in network.noises)]
-    formulas += [formula for event in network.events for formula in event.formulas]
-    formulas += [arg for _, draw in network.observations for arg in draw.args]
-    used, drawn, parameters = behind(network, formulas), dict(network.draws), model.parameters
+    used, drawn, parameters = behind(network, driving_formulas(network)), dict(network.draws), model.parameters
     numbers = [
         key
         for key, formula in network.values
@@ -48,6 +46,14 @@ def _by_default(model: Model) -> list[str]:
     starting = behind_the_start(network)
     chosen = [key for key in numbers if key not in starting] or numbers
     return [key for key in network.settable if key in chosen or key in priors]
+
+
+def driving_formulas(network: Network) -> list[Formula]:
+    """All that act after time 0."""
+    formulas = [*network.rates, *network.slopes.values(), *(sigma for _, sigma in network.noises)]
+    formulas += [formula for event in network.events for formula in event.formulas]
+    formulas += [arg for _, draw in network.observations for arg in draw.args]
+    return formulas
 
 
 def behind(network: Network, formulas: Iterable[Formula]) -> set[str]:
@@ -67,3 +73,15 @@ def behind_the_start(network: Network) -> set[str]:
     return behind(
         network, [*starts, *(arg for key, draw in network.draws if key in network.index for arg in draw.args)]
     )
+
+
+def in_whole_steps(network: Network, names: Sequence[str]) -> list[str]:
+    """Those that set a count, so that the likelihood of the random model is a staircase in them."""
+    drawn = dict(network.draws).keys() - set(names)
+    draws = [*network.draws, *network.observations, *(each for event in network.events for each in event.draws)]
+    formulas = [formula for key, formula in network.values if key in network.index and key not in drawn]
+    formulas += [draw.args[0] for _, draw in draws if draw.family in ("binomial", "exactly")]
+    formulas += [formula for event in network.events for key, formula in event.assignments if key in network.index]
+    fixed = replace(network, values=tuple(each for each in network.values if each[0] not in drawn), draws=())
+    counts = behind(fixed, formulas) | set(network.species)
+    return [key for key in names if key in counts]

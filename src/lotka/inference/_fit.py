@@ -10,19 +10,24 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lotka._checks import choice, confidence, whole
-from lotka._errors import InputError, LotkaError, warn
-from lotka._wording import counted, listing, number, option
+from lotka._checks import checked_seed, choice, confidence, given, whole
+from lotka._errors import InputError, LotkaError, collected_warnings, warn
+from lotka._wording import counted, listing, number, option, setting
 from lotka.inference import _ode_likelihood
 from lotka.inference._data import Data, own_origin, read_data, states_of
 from lotka.inference._estimated import estimated_names
+from lotka.inference._jobs import Jobs
 from lotka.inference._markov_likelihood import ExactLikelihood, obstacle
+from lotka.inference._observed import Observed, read_observed
+from lotka.inference._observed_fit import Settings, observed_fit
+from lotka.inference._posterior import sample_posterior
 from lotka.inference._result import Fit
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.model._load import as_model, with_origin
 from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals
 from lotka.numerics._likelihood import Optimum, maximise
+from lotka.simulation._cluster import workers_for
 from lotka.tables._table import Reading
 from lotka.tables._where import Where
 
@@ -44,32 +49,168 @@ def fit(
     where: Where = None,
     starts: int = 3,
     level: float = 0.95,
+    posterior: bool = False,
+    chains: int | None = None,
+    draws: int | None = None,
+    particles: int | None = None,
+    replicates: int | None = None,
+    dt: float | None = None,
+    seed: int | None = None,
+    max_states: int | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
     **reading: Any,
 ) -> Fit:
-    """Estimate a model's values from counts over time, by maximum likelihood. Estimates stay positive.
+    """Estimate a model's values from counts over time, by maximum likelihood.
+
+    A model's `observe` lines say how the data arise, under every method. Estimates stay within the range of their
+    `prior` line, and are otherwise positive. The arguments from `posterior` to `max_states`, but for `seed`, need
+    `observe` lines.
 
     Args:
         model: A `Model`, or anything that `load` takes. Its values start the search.
-        data: A file or a table, with times or dates, and columns named after species or reactions.
-        estimate: The parameters, and for "ode" also start values. The default is the parameters in the rates.
-        method: "exact" for the Markov likelihood, or "ode" for the curve with noise. The default is "exact"
+        data: A file or a table, with times or dates, and a column for each `observe` line; without those, columns
+            named after species or reactions.
+        estimate: The parameters and start values. The default is the parameters in the rates, events and `observe`
+            lines and those with a prior, but not what sets a start value.
+        method: With `observe` lines: "forward", which is exact and the default where it is affordable, "particle" or
+            "ode". Without: "exact" for the Markov likelihood, or "ode" for the curve with noise; the default is "exact"
             where the counts allow it and the rates do not vary with time.
-        observe: The column for each species, or for each reaction whose events since the row before are counted.
-        noise: For "ode": "poisson", "negative-binomial", "normal" or "lognormal".
-        origin: For "ode", the time or date in the data at which the model starts.
+        observe: The column for each `observe` line; without those, for each species, or for each reaction whose events
+            since the row before are counted.
+        noise: For "ode" without `observe` lines: "poisson", "negative-binomial", "normal" or "lognormal".
+        origin: The time or date in the data at which the model starts. Not for "exact".
         time: The column of times, if in doubt.
         where: The rows to use.
-        starts: How many searches to make: from the model's values, and from good points around them.
+        starts: How many searches to make: from the model's values, and from points around them.
         level: The coverage of intervals and bands.
+        posterior: Also draw from the posterior, by Markov chain Monte Carlo.
+        chains: For the posterior, how many (default 4).
+        draws: How many each chain keeps. By default they go on until they are good.
+        particles: How many in each filter. By default their number follows from the noise.
+        replicates: How many filters give the final log-likelihood and its error (default 10).
+        dt: Move the particles by binomial steps of this length, and not by exact events.
+        seed: The same seed gives the same answer on any number of threads. If one is needed, it is drawn and reported.
+        max_states: The most states for "forward".
+        threads: How many threads to use. The default is one for each core.
+        executor: A Dask client or a `concurrent.futures` executor for the starts, profiles and chains.
+        scheduler: The address of a Dask scheduler to join.
+        progress: Called now and then with a rising guess at the share of the work that is done.
         **reading: How to read the file: `roles`, `layout`, `decimal`, `date_order`, `encoding`, `sheet`.
+
+    Returns:
+        A `Fit`, with the estimates, their errors and intervals, and the fitted model.
+
+    Example:
+        >>> model = lotka.parse("X -> ; d*X; X = 100; d = 0.3; observe seen ~ binomial(X, 0.8)")
+        >>> round(lotka.fit(model, {"time": [1, 2, 3], "seen": [50, 28, 19]}).estimates["d"], 2)
+        0.49
     """
     model, level, starts = with_origin(as_model(model), origin), confidence(level), whole(starts, "starts", 1, 1000)
-    names = estimated_names(model, estimate)
+    names, seed = estimated_names(model, estimate), None if seed is None else checked_seed(seed)
+    sampling = given(chains=chains, draws=draws)
+    if sampling and not posterior:
+        raise InputError(f"{option(next(iter(sampling)))} is for a posterior. Ask for one with {option('posterior')}.")
+    if network_of(model).observations:
+        if noise is not None:
+            raise InputError(
+                f"The observe lines of {model.name} already say how the counts arise. Leave out {option('noise')}, and "
+                f"write the distribution there, as in 'negative_binomial(mean, k)'. For the curve, use "
+                f"{setting('method', 'ode')}."
+            )
+        observed = read_observed(data, model, observe, origin, time, where, Reading.of(reading))
+        settings = Settings(method, starts, level, particles, replicates, dt, seed, max_states, bool(posterior))
+        with workers_for(threads, executor, scheduler) as workers:
+            result = _with_observe_lines(model, observed, names, settings, sampling, Jobs(workers, progress))
+    else:
+        wanted = given(posterior=posterior or None, particles=particles, replicates=replicates, dt=dt)
+        _refuse_filters(model, method, [*wanted, *given(max_states=max_states)])
+        _require_positive(model, names)
+        is_normal = str(noise).lower() == "normal"
+        counts = read_data(data, model, observe, time, where, Reading.of(reading), may_be_negative=is_normal)
+        result = replace(_to_counts(_Search(model, names, starts), counts, method, noise, origin, level), seed=seed)
+    for problem in result.problems:
+        warn(problem)
+    if progress is not None:
+        progress(1.0)
+    return result
+
+
+def _with_observe_lines(
+    model: Model, observed: Observed, names: list[str], settings: Settings, sampling: dict[str, int], jobs: Jobs
+) -> Fit:
+    for key, count in sampling.items():  # before the search, and not after it
+        whole(count, key, 1 if key == "chains" else 10, 10_000_000)
+    found = observed_fit(model, observed, names, settings, jobs)
+    problem, best, filtered, seed, sampled = found.problem, found.optimum, found.filtered, found.seed, None
+    if settings.wants_posterior:
+        jobs.stage(1.0)
+        with collected_warnings():  # they are among its problems
+            sampled = sample_posterior(
+                problem,
+                best.point,
+                best.covariance,
+                level=settings.level,
+                seed=seed,
+                workers=jobs.workers,
+                particles=settings.particles,
+                progress=jobs.watcher(1.0),
+                **sampling,
+            )
+    estimates = dict(zip(names, problem.values(best.point).tolist(), strict=True))
+    errors = best.errors * np.exp(problem.scale.log_slopes(best.point))
+    families = dict.fromkeys(draw.family.replace("_", "-") for _, draw in network_of(model).observations)
+    return Fit(
+        model=model.with_values(estimates),
+        method=problem.method,
+        noise=" and ".join(families) if filtered is None else None,
+        estimates=estimates,
+        standard_errors=dict(zip(names, errors.tolist(), strict=True)),
+        noise_parameters={},
+        log_likelihood=best.value,
+        aic=best.aic,
+        error=math.nan if filtered is None else filtered.standard_error if found.particles else filtered.error,
+        converged=best.converged,
+        level=settings.level,
+        assumptions=(*observed.data.notes, *(sampled.assumptions if sampled else ())),
+        problems=(*found.problems, *(sampled.problems if sampled else ())),
+        _optimum=best,
+        _data=observed.data,
+        _origin=observed.origin,
+        _freedom=None,
+        posterior=sampled,
+        particles=found.particles or None,
+        replicates=None if filtered is None else filtered.replicates,
+        dt=problem.dt,
+        seed=sampled.seed if sampled else seed,
+        _known_intervals=found.intervals,
+        _outcome=found,
+        _threads=jobs.workers.count,
+    )._checked()
+
+
+def _refuse_filters(model: Model, method: str | None, options: list[str]) -> None:
+    wanted = [setting("method", str(method))] if str(method).lower() in ("forward", "particle") else []
+    if wanted := wanted + [option(key) for key in options]:
+        wholes = network_of(model).wholes
+        raise InputError(
+            f"{wanted[0]} needs a model that says how the data arise. Add a line for each column to {model.name}, such "
+            f"as 'observe cases ~ poisson({wholes[-1] if wholes else 'X'})'."
+        )
+
+
+def _require_positive(model: Model, names: list[str]) -> None:
     if unfit := [name for name in names if network_of(model).initial[name] <= 0]:
         raise InputError(f"To be estimated, '{unfit[0]}' needs a positive value to start from. Give one with --set.")
-    counts = read_data(
-        data, model, observe, time, where, Reading.of(reading), may_be_negative=str(noise).lower() == "normal"
-    )
+
+
+def _to_counts(
+    search: "_Search", counts: Data, method: str | None, noise: str | None, origin: Any, level: float
+) -> Fit:
+    """For a model without `observe` lines."""
+    model, names = search.model, search.names
     network = network_of(model)
     reason = obstacle(network, counts)
     if noise is not None or origin is not None:
@@ -85,14 +226,11 @@ def fit(
     method = choice(("ode" if reason else "exact") if method is None else method, "method", ("exact", "ode"))
     if method == "exact" and reason:
         raise InputError(f"An exact fit is not possible: {reason}. Use {option('method')} ode.")
-    search = _Search(model, names, starts)
     found = _exactly(search, counts) if method == "exact" else _as_a_curve(search, counts, noise, origin)
     best, size = found.best, len(names)
     values = np.exp(best.point)
     widening = 1.0 if found.freedom is None else math.sqrt(found.freedom[0] / found.freedom[1])
     problems = (*best.problems([*names, "the dispersion"][: len(values)]), *found.problems)
-    for problem in problems:
-        warn(problem)
     estimates = dict(zip(names, values[:size].tolist(), strict=True))
     return Fit(
         model=found.model.with_values(estimates),
@@ -112,7 +250,7 @@ def fit(
         _data=found.data,
         _origin=found.origin,
         _freedom=found.freedom,
-    )
+    )._checked()
 
 
 @dataclass(frozen=True)

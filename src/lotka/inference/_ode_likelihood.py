@@ -1,7 +1,7 @@
 """The deterministic curve at the times of the data, and the noise around it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -43,9 +43,20 @@ def with_counters(model: Model, names: Sequence[str]) -> Model:
 
 def curve(network: Network, names: Sequence[str], times: Reals) -> Reals:
     """Times × names, for a model `with_counters`. A reaction gives its events since the time before, or since 0."""
-    return _observed(
-        network, names, Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS).states
-    )
+    return _observed(network, names, solution(network, times).states)
+
+
+def solution(network: Network, times: Reals, directions: Sequence[Mapping[str, float]] = ()) -> Integration:
+    return Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS, directions)
+
+
+def directions_between(nudged: Mapping[str, Any], count: int, nudge: float) -> list[dict[str, float]]:
+    """The derivatives of all values at time 0, from those with each of `count` nudged up, and then each down.
+
+    Other values may follow from the estimated ones, by formulas that are cheap to difference.
+    """
+    slopes = {key: np.subtract(*np.split(each, 2)) / (2 * nudge) for key, each in nudged.items() if np.ndim(each)}
+    return [{key: each[k] for key, each in slopes.items()} for k in range(count)]
 
 
 def curve_with_slopes(
@@ -55,10 +66,7 @@ def curve_with_slopes(
     steps = np.exp(_NUDGE * np.hstack([np.eye(len(estimated)), -np.eye(len(estimated))]))
     holders = [network.settable[key] for key in estimated]
     nudged = network.initial_given({key: network.initial[key] * row for key, row in zip(holders, steps, strict=True)})
-    # Other values may follow from the estimated ones, by formulas that are cheap to difference.
-    slopes = {key: np.subtract(*np.split(each, 2)) / (2 * _NUDGE) for key, each in nudged.items() if np.ndim(each)}
-    directions = [{key: each[k] for key, each in slopes.items()} for k in range(len(estimated))]
-    found = Integration(network, None, times, float(times[-1]), _TOLERANCES, _MOST_STEPS, directions)
+    found = solution(network, times, directions_between(nudged, len(estimated), _NUDGE))
     return _observed(network, names, found.states), _observed(network, names, found.sensitivities)
 
 

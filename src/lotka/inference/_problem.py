@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lotka._errors import LotkaError
-from lotka.inference._densities import log_density
 from lotka.inference._forward_filter import AFFORDABLE_STATES, FIRST_TOLERANCE, forward_filter
 from lotka.inference._observed import Observed
-from lotka.inference._particle_filter import particle_filter, task_for
+from lotka.inference._observed_ode import ode_terms
+from lotka.inference._particle_filter import MAX_EVENTS, particle_filter, task_for
 from lotka.inference._scale import Scale
-from lotka.inference._weighing import reader
-from lotka.model._model import Model, counting_observed, network_of
+from lotka.model._model import Model
 from lotka.numerics._arrays import Reals
-from lotka.ode._integration import Integration
 from lotka.simulation._block import Watcher
-from lotka.simulation._observing import observation_parameters
 from lotka.simulation._resumable import ResumableRuns
-
-ODE_TOLERANCES, ODE_STEPS = (1e-10, 1e-14), 20_000
+from lotka.simulation._task import Task
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +28,7 @@ class Problem:
         method: "ode", "forward" or "particle".
         dt: For "particle", the length of binomial steps, or None for exact events.
         tolerance: For "forward", the mass that may be dropped between two rows.
+        max_events: For "particle", the most that one may take from a row to the next.
     """
 
     model: Model
@@ -42,12 +39,18 @@ class Problem:
     dt: float | None = None
     tolerance: float = FIRST_TOLERANCE
     max_states: int = AFFORDABLE_STATES
+    max_events: int = MAX_EVENTS
+
+    def values(self, points: Reals) -> Reals:
+        """The parameters lie along the last axis. Except in the ODE, a start value is rounded."""
+        values, counts = self.scale.values(points), self.model.species if self.method != "ode" else ()
+        return np.where([key in counts for key in self.names], np.floor(values + 0.5), values)
 
     def at(self, point: Reals) -> Model:
-        """Except in the ODE, a start value is rounded."""
-        values = dict(zip(self.names, self.scale.values(point).tolist(), strict=True))
-        counts = set(self.model.species) if self.method != "ode" else ()
-        return self.model.with_values({key: math.floor(x + 0.5) if key in counts else x for key, x in values.items()})
+        return self.model.with_values(dict(zip(self.names, self.values(point).tolist(), strict=True)))
+
+    def task(self, model: Model, seed: int, ahead: float = 0.0) -> Task:
+        return replace(task_for(model, self.observed, self.dt, seed, ahead), max_events=self.max_events)
 
     def log_likelihood(self, point: Reals, particles: int = 0, seed: int = 0, watcher: Watcher | None = None) -> float:
         """-inf where the model cannot run. For "particle" it is from one filter, and its exponential is unbiased."""
@@ -61,20 +64,10 @@ class Problem:
     ) -> float:
         """Raises what is wrong with the model at these values."""
         if self.method == "forward":
-            return forward_filter(model, self.observed, self.tolerance, self.max_states).log_likelihood
+            rows = len(self.observed.times)
+            on_row = watcher and (lambda row, *_: watcher((row + 1) / rows))
+            return forward_filter(model, self.observed, self.tolerance, self.max_states, on_row).log_likelihood
         if self.method == "particle":
-            runs = ResumableRuns.start(task_for(model, self.observed, self.dt, seed), particles)
+            runs = ResumableRuns.start(self.task(model, seed), particles)
             return particle_filter(runs, self.observed, watcher=watcher).log_likelihood
-        network, times = network_of(counting_observed(model)), self.observed.times
-        states = Integration(network, None, times, float(times[-1]), ODE_TOLERANCES, ODE_STEPS).states
-        counters = [network.index[key] for key in network.counters if key in network.index]
-        states[:, counters] = np.diff(states[:, counters], axis=0, prepend=0)
-        states[:, : len(network.counted)] = np.maximum(states[:, : len(network.counted)], 1e-100)
-        lines = observation_parameters(network, reader(network, states, times, network.initial), "", are_counts=False)
-        terms = np.column_stack(
-            [
-                log_density(family, values, args)
-                for values, (_, family, args) in zip(self.observed.data.counts.T, lines, strict=True)
-            ]
-        )
-        return float(terms[~np.isnan(self.observed.data.counts)].sum())
+        return float(ode_terms(model, self.observed).sum())

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,16 +12,26 @@ import pandas as pd
 from scipy import special
 
 from lotka._checks import checked_seed, positive
-from lotka._errors import InputError
+from lotka._errors import InputError, warn
 from lotka._summary import Summarised
-from lotka._wording import counted, number, table
+from lotka._wording import counted, number, table, with_error
 from lotka.inference._data import Data
+from lotka.inference._filter_result import Filter
+from lotka.inference._jobs import Jobs
+from lotka.inference._observed_fit import Outcome
 from lotka.inference._ode_likelihood import add_noise, curve, longest_span, with_counters
+from lotka.inference._posterior_result import Posterior
+from lotka.inference._predictive import Predictive
+from lotka.inference._profiles import DISAGREEMENT, Profile, disagreement, profile_of, root_deviance
+from lotka.inference._scale import Scale
 from lotka.inference._time_varying import from_time
 from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals
 from lotka.numerics._likelihood import Optimum
+from lotka.simulation._cluster import available_cores
+from lotka.simulation._observing import counts_events
 from lotka.simulation._simulate import simulate
+from lotka.simulation._workers import Workers
 from lotka.tables._interpretation import FromTable, Interpretation
 
 _DRAWS, _RUNS_A_DRAW, _MOST_POINTS = 400, 10, 500
@@ -68,9 +79,24 @@ class Fit(Summarised, FromTable):
 
     Attributes:
         model: The model with the estimates as its values. After an exact fit, it starts from the first row.
+        method: "exact", "ode", "forward" or "particle".
+        noise: For "ode", the distribution of the counts around the solution; otherwise None.
+        estimates: The values of greatest likelihood.
+        standard_errors: From the curvature there; NaN on a boundary, or where the data cannot tell.
         noise_parameters: The `dispersion` of negative binomial noise, or the standard deviation of each column.
-        error: After an exact fit, how much the log-likelihood moved when more states were allowed.
+        log_likelihood: At the estimates. For "particle" it is from replicated filters that took no part in the search.
+        aic: Akaike's criterion.
+        error: Of the log-likelihood: for "exact" and "forward" how much it moved when more states were allowed, and
+            for "particle" its Monte Carlo standard error.
+        converged: Whether the search ended at a maximum.
+        level: The coverage of intervals and bands.
+        assumptions: What was assumed in reading the data and choosing the method.
         problems: The warnings that were given.
+        posterior: The draws from the posterior, if they were asked for; otherwise None.
+        particles: For "particle", how many were in each filter of the search; otherwise None.
+        replicates: For "particle", how many filters gave the log-likelihood; otherwise None.
+        dt: The length of binomial steps, or None.
+        seed: The one that was given, or that was drawn for particles or a posterior; otherwise None.
     """
 
     model: Model
@@ -90,37 +116,157 @@ class Fit(Summarised, FromTable):
     _data: Data
     _origin: float
     _freedom: tuple[int, int] | None  # the counts, and those less the parameters, where the noise's size is unknown
+    posterior: Posterior | None = None
+    particles: int | None = None
+    replicates: int | None = None
+    dt: float | None = None
+    seed: int | None = None
+    _known_intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    _outcome: Outcome | None = None  # for a model with observe lines
+    _threads: int = 1
 
     @property
     def _interpretation(self) -> Interpretation | None:  # type: ignore[override]
         return self._data.interpretation
 
+    @property
+    def _filter(self) -> Filter | None:
+        """At the estimates, for "forward" and "particle"."""
+        return None if self._outcome is None else self._outcome.filtered
+
+    @property
+    def _awaits_profiles(self) -> bool:
+        """Whether `intervals` would start particle filters, which nothing but a request for them should do."""
+        return self.method == "particle" and not self._known_intervals
+
+    @property
+    def _monte_carlo_errors(self) -> dict[str, float]:
+        """Of the estimates, for "particle"."""
+        if self._outcome is None or self._outcome.monte_carlo is None:
+            return {}
+        errors = self._outcome.monte_carlo * np.exp(self._outcome.problem.scale.log_slopes(self._optimum.point))
+        return dict(zip(self.estimates, errors.tolist(), strict=True))
+
+    def _scale(self, k: int) -> Scale:
+        return (self._outcome.problem.scale if self._outcome else Scale.logarithmic(self._optimum.point)).only(k)
+
+    @property
+    def _deviance(self) -> float:
+        """At the ends of an interval."""
+        if self._freedom is None:
+            return root_deviance(self.level) ** 2
+        counts, freedom = self._freedom
+        return counts * math.log1p(special.stdtrit(freedom, (1 + self.level) / 2) ** 2 / freedom)
+
+    def _interval(self, k: int, name: str) -> tuple[float, float]:
+        if name in self._known_intervals:
+            return self._known_intervals[name]
+        if self._awaits_profiles:
+            return self._profiles[name].interval
+        low, high = self._scale(k).values(np.array(self._optimum.interval(k, self.level, self._deviance))).tolist()
+        return low, high
+
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """Profile-likelihood intervals, found on first use."""
-        deviance = None
-        if self._freedom is not None:
-            counts, freedom = self._freedom
-            deviance = counts * math.log1p(special.stdtrit(freedom, (1 + self.level) / 2) ** 2 / freedom)
-        ends = [np.exp(self._optimum.interval(k, self.level, deviance)) for k in range(len(self.estimates))]
-        return {name: (float(low), float(high)) for name, (low, high) in zip(self.estimates, ends, strict=True)}
+        """Profile-likelihood intervals. Those that the fit did not need are found on first use."""
+        found = {name: self._interval(k, name) for k, name in enumerate(self.estimates)}
+        for problem in self._disagreements({k: x for k, x in found.items() if k not in self._known_intervals}):
+            warn(problem)
+        return found
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile]:
+        """Each parameter's profile points and their smooth curve."""
+        if self._outcome is not None and self._outcome.profiles is not None:
+            return self._outcome.profiles()
+        found = {}
+        for k, (name, interval) in enumerate(self.intervals.items()):
+            ends, root = self._scale(k).point(np.array(interval)), math.sqrt(self._deviance)
+            found[name] = replace(profile_of(self._optimum, k, ends, root, self._scale(k).values), interval=interval)
+        return found
+
+    def _disagreements(self, intervals: Mapping[str, tuple[float, float]]) -> list[str]:
+        found, share = [], (1 + self.level) / 2
+        root = root_deviance(self.level) if self._freedom is None else special.stdtrit(self._freedom[1], share)
+        for k, (name, value) in enumerate(self.estimates.items()):
+            if name in intervals:
+                error = self.standard_errors[name]
+                found += disagreement(name, value, error, intervals[name], root, self._scale(k))
+        return found
+
+    def _checked(self) -> Fit:
+        """With a problem for each standard error that its interval belies. Only doubtful intervals are found now."""
+        known, best, root = dict(self._known_intervals), self._optimum, math.sqrt(self._deviance)
+        for k, name in enumerate(self.estimates if self._outcome is None else ()):
+            if best.errors[k] > 0 and not best.looks_normal(k, root, math.sqrt(DISAGREEMENT)):
+                known[name] = self._interval(k, name)
+        return replace(self, _known_intervals=known, problems=(*self.problems, *self._disagreements(known)))
 
     def predict(self, *, seed: int | None = None) -> Prediction:
-        """What the model expects of the counts at the times of the data, from its start."""
+        """What the model expects of the counts at the times of the data.
+
+        For "forward" and "particle", each row is predicted from the filtered state at the row before. Otherwise all
+        are predicted from the start.
+
+        Args:
+            seed: For the draws behind the band. If None, one is drawn and reported.
+
+        Returns:
+            A `Prediction`, whose band carries the uncertainty of the parameters as well as chance.
+
+        Example:
+            `best.predict(seed=1).to_frame()` has the median and the band for each row.
+        """
+        if self._outcome is not None:
+            return self._observations(self._outcome, None, seed)
         return self._predicted(self._data.time - self._origin, False, seed)
 
     def forecast(self, horizon: float, *, seed: int | None = None) -> Prediction:
         """The counts up to `horizon` after the last row, about as far apart as the rows.
 
-        The band carries the uncertainty of the estimates, as a normal law of their logarithms.
+        For "forward" and "particle" it goes on from the filtered state. Where an `observe` line counts events, the
+        times are exactly the rows' usual gap apart, so that the counts mean what those of the data do.
+
+        Args:
+            horizon: How far to go, in the model's unit of time.
+            seed: For the draws behind the band. If None, one is drawn and reported.
+
+        Returns:
+            A `Prediction`. Its parameters are drawn from the posterior if there is one, and otherwise from a normal
+            distribution on the scale of the search.
+
+        Example:
+            `lotka.plot(best.forecast(10, seed=1))` draws the data and the band.
         """
-        horizon, gap = positive(horizon, "forecast"), float(np.median(np.diff(self._data.time)))
+        horizon, gaps, last = (
+            positive(horizon, "forecast"),
+            np.diff(self._data.time),
+            self._data.time[-1] - self._origin,
+        )
+        gap = float(np.median(gaps) if gaps.size else last or horizon)
         steps = max(round(min(horizon / gap, 1e9)), 1)
         if steps > _MOST_POINTS:
             raise InputError(
                 f"A forecast goes at most {_MOST_POINTS} rows ahead, which is {_MOST_POINTS * gap:g} here."
             )
-        return self._predicted(self._data.time[-1] - self._origin + np.linspace(0, horizon, steps + 1), True, seed)
+        if self._outcome is None:
+            return self._predicted(last + np.linspace(0, horizon, steps + 1), True, seed)
+        span = steps * gap if any(counts_events(network_of(self.model))) else horizon
+        return self._observations(self._outcome, last + np.linspace(0, span, steps + 1)[1:], seed)
+
+    @property
+    def _shares(self) -> list[float]:
+        return [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
+
+    def _prediction(self, times: Reals, quantiles: Reals, seed: int) -> Prediction:
+        median, lower, upper = (dict(zip(self._data.names, each.T, strict=True)) for each in quantiles)
+        return Prediction(times + self._origin * (not self._data.dated), median, lower, upper, self.level, seed, self)
+
+    def _observations(self, outcome: Outcome, ahead: Reals | None, seed: int | None) -> Prediction:
+        seed, draws = checked_seed(seed), None if self.posterior is None else self.posterior._points
+        predictive = Predictive(outcome.problem, self._optimum, outcome.particles, draws)
+        found = predictive.quantiles(ahead, self._shares, seed, Jobs(Workers(min(self._threads, available_cores()))))
+        return self._prediction(outcome.problem.observed.times if ahead is None else ahead, found, seed)
 
     def _predicted(self, times: Reals, onwards: bool, seed: int | None) -> Prediction:
         seed, best, names = checked_seed(seed), self._optimum, self._data.names
@@ -147,33 +293,55 @@ class Fit(Summarised, FromTable):
                 means = np.tile(curve(network_of(drawn), names, times), (_RUNS_A_DRAW, 1, 1))
                 size = values[-1] if self._freedom is None else scale * np.array([*self.noise_parameters.values()])
                 paths.append(add_noise(self.noise, means, size, random))
-        shares = [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
-        found = np.quantile(np.concatenate(paths)[:, first:], shares, axis=0)
-        median, lower, upper = (dict(zip(names, each.T, strict=True)) for each in found)
-        return Prediction(
-            times[first:] + self._origin * (not self._data.dated), median, lower, upper, self.level, seed, self
+        return self._prediction(
+            times[first:], np.quantile(np.concatenate(paths)[:, first:], self._shares, axis=0), seed
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each estimate."""
+        """The estimates as a table.
+
+        Returns:
+            A row for each, with `name`, `estimate`, `standard_error`, and the interval's `lower` and `upper`.
+
+        Example:
+            `best.to_frame().set_index("name")["upper"]` has the upper ends.
+        """
         rows = [(key, value, self.standard_errors[key], *self.intervals[key]) for key, value in self.estimates.items()]
         return pd.DataFrame(rows, columns=["name", "estimate", "standard_error", "lower", "upper"])
 
+    def _how(self) -> str:
+        if self.method == "particle":
+            moves = "exact events" if self.dt is None else f"binomial steps of {self.dt:g}"
+            return f"by iterated filtering, with {self.particles:,} particles on {moves} (seed {self.seed})"
+        if self.method == "forward":
+            return "by the exact likelihood of the forward algorithm"
+        return "by its exact likelihood" if self.noise is None else f"as a curve with {self.noise} noise"
+
     def _summary(self) -> list[str]:
-        rows = [
-            [name, number(value), number(error, 3), f"{number(low, 4)} to {number(high, 4)}"]
-            for name, value, error, low, high in self.to_frame().itertuples(index=False)
-        ]
-        used = int((~np.isnan(self._data.counts)).any(axis=1).sum())
-        how = "by its exact likelihood" if self.noise is None else f"as a curve with {self.noise} noise"
-        sizes = "".join(
+        columns = {
+            "": list(self.estimates),
+            "estimate": [number(value) for value in self.estimates.values()],
+            "standard error": [number(error, 3) for error in self.standard_errors.values()],
+        }
+        if not self._awaits_profiles:
+            ends = [f"{number(low, 4)} to {number(high, 4)}" for low, high in self.intervals.values()]
+            columns[f"{self.level * 100:g}% profile interval"] = ends
+        scores = f"Log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.4f}" + "".join(
             f", {'sd of ' if self._freedom else ''}{k} {number(v, 4)}" for k, v in self.noise_parameters.items()
         )
+        if self.method == "particle" and self._filter is not None:
+            columns["Monte Carlo error"] = [number(error, 2) for error in self._monte_carlo_errors.values()]
+            scores = (
+                f"Log-likelihood {with_error(self.log_likelihood, self.error)}, from "
+                f"{counted(self.replicates or 0, 'filter')} of {self._filter.particles:,} particles; AIC {self.aic:.2f}"
+            )
+        used = int((~np.isnan(self._data.counts)).any(axis=1).sum())
         return [
-            f"{self.model.name}, fitted to {counted(used, 'row')} {how}",
+            f"{self.model.name}, fitted to {counted(used, 'row')} {self._how()}",
             "",
-            table(["", "estimate", "standard error", f"{self.level * 100:g}% profile interval"], rows),
+            table(list(columns), list(zip(*columns.values(), strict=True))),
             "",
-            f"Log-likelihood {self.log_likelihood:.4f}, AIC {self.aic:.4f}{sizes}",
+            scores,
+            *([] if self.posterior is None else ["", *self.posterior._summary()]),
             *self._read_as(),
         ]

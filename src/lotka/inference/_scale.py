@@ -52,6 +52,14 @@ class Scale:
         lows, highs, widths, values = np.array(ranges).T
         return Scale(lows, highs, widths, Scale(lows, highs, widths, values).point(values))
 
+    @staticmethod
+    def logarithmic(start: Reals) -> Scale:
+        return Scale(np.zeros(len(start)), np.full(len(start), math.inf), np.ones(len(start)), start)
+
+    def only(self, k: int) -> Scale:
+        """Of one parameter. Its methods take an array of any shape."""
+        return Scale(self.low[k], self.high[k], self.width[k], self.start[k])
+
     def _by_kind(self, positive: Any, bounded: Any, free: Any) -> Reals:
         return np.asarray(np.where(np.isinf(self.low), free, np.where(np.isinf(self.high), positive, bounded)))
 

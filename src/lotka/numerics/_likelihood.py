@@ -6,7 +6,7 @@ Parameters are on a scale without bounds, such as logarithms or logits, on which
 import math
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,6 +59,29 @@ class Optimum:
                 found.append(what.format(listing(np.array(names)[flags])))
         return found
 
+    def on(self, log_likelihood: LogLikelihood, with_gradient: WithGradient | None) -> "Optimum":
+        """One from `maximise`, with other functions for the same likelihood: ones that pickle, or that can be stopped."""
+        assert isinstance(self.function, _WithinReach)
+        return replace(self, function=_WithinReach(log_likelihood, self.function.origin, with_gradient))
+
+    def looks_normal(self, k: int, root: float, factor: float) -> bool:
+        """Whether the root of the deviance is within a factor of `root`, that many standard errors to either side.
+
+        This is a cheap stand-in for the profile: the other parameters follow by the covariance alone.
+        """
+        way = root * self.covariance[k] / math.sqrt(self.covariance[k, k])
+        falls = [self.value - self.function(self.point + side * way) for side in (-1, 1)]
+        return all((root / factor) ** 2 < 2 * fall < (root * factor) ** 2 for fall in falls)
+
+    def profile(self, k: int, places: Reals) -> Reals:
+        """The best log-likelihood with parameter k at each place. The searches go outwards from the optimum."""
+        found, points = np.empty(len(places)), [self.point]
+        for i in np.argsort(np.abs(places - self.point[k])):
+            near = min(points, key=lambda point: abs(point[k] - places[i]))
+            point, found[i] = self._moved(k, near, places[i] - near[k])
+            points.append(point)
+        return found
+
     def interval(self, k: int, level: float, deviance: float | None = None) -> tuple[float, float]:
         """The profile interval of parameter k. `deviance` replaces the chi-square quantile."""
         if self.unidentified[k]:
@@ -70,15 +93,13 @@ class Optimum:
         if self.boundary[k] == side:
             return side * math.inf
         regular = np.isfinite(self.errors[k]) and self.errors[k] > 0
-        slope = self.covariance[k] / self.covariance[k, k] if regular else np.eye(len(self.point))[k]
         seen, points = {0.0: -root}, {0.0: self.point}
 
         def excess(distance: float) -> float:
             if distance not in seen:
                 # Far outside the interval the search may have lost its way, so it goes on from a point inside.
                 near = min((known for known in points if seen[known] < root), key=lambda known: abs(known - distance))
-                starts = [points[near] + side * (distance - near) * way for way in (slope, np.eye(len(slope))[k])]
-                points[distance], value = self._best_given(k, max(starts, key=self.function))
+                points[distance], value = self._moved(k, points[near], side * (distance - near))
                 seen[distance] = math.sqrt(min(max(2 * (self.value - value), 0.0), 1e4)) - root
             return seen[distance]
 
@@ -88,6 +109,12 @@ class Optimum:
                 return side * math.inf
             inner, outer = outer, outer * (1.3 if excess(outer) > -0.2 * root else 2)
         return float(self.point[k] + side * brentq(excess, inner, outer, xtol=min(1e-3 * outer, 1e-3)))
+
+    def _moved(self, k: int, known: Reals, shift: float) -> tuple[Reals, float]:
+        """The point of the profile that lies `shift` from a known one, and its value."""
+        alone = np.eye(len(known))[k]
+        slope = self.covariance[k] / self.covariance[k, k] if self.errors[k] > 0 else alone
+        return self._best_given(k, max((known + shift * way for way in (slope, alone)), key=self.function))
 
     def _best_given(self, k: int, start: Reals) -> tuple[Reals, float]:
         """The profile at `start[k]`. A parameter on its boundary has no slope, yet may be needed back here."""
