@@ -87,7 +87,8 @@ def test_incidence_on_dates_with_an_event():
 def test_a_boundary_and_a_ridge_are_reported():
     with pytest.warns(lotka.LotkaWarning, match="boundary for b"):
         found = lotka.fit("birth_death", [100, 60, 36, 22, 13, 8])
-    assert found.intervals["b"][0] == 0 < found.intervals["b"][1] < 1
+    with pytest.warns(lotka.LotkaWarning, match="standard error of d.*disagrees"):  # a higher d needs births
+        assert found.intervals["b"][0] == 0 < found.intervals["b"][1] < 1
     assert math.isnan(found.standard_errors["b"])
     with pytest.warns(lotka.LotkaWarning, match="cannot identify a, b"):
         found = lotka.fit(lotka.parse("X -> ; a*b*X\nX = 1; a = 1; b = 1"), [100, 60, 36])
@@ -156,6 +157,14 @@ def test_counts_that_lie_on_the_curve(digits):
     assert lotka.fit("birth_death", counts, estimate="b,X").estimates == pytest.approx({"b": 0.75, "X": 10}, rel=1e-4)
 
 
+def test_a_sharp_peak_has_the_standard_error_of_least_squares():
+    times = np.arange(6)
+    counts = np.round(10 * np.exp(0.3 * times), 3)
+    _, spread = optimize.curve_fit(lambda t, rate, start: start * np.exp(rate * t), times, counts, [0.3, 10])
+    found = lotka.fit("birth_death", counts, estimate="b,X", starts=1)
+    assert [*found.standard_errors.values()] == pytest.approx(np.sqrt(np.diag(spread)), rel=0.03)
+
+
 def test_an_exact_fit_and_its_forecast_follow_rates_that_vary_with_time():
     model, times, counts = (
         lotka.parse("X -> ; d*time*X\nX = 1; d = 0.3"),
@@ -208,7 +217,7 @@ def test_times_of_day_and_a_start_far_from_the_counts(tmp_path):
     for frame, origin in (({"date": stamps, "T": counts}, stamps[0]), ({"T": counts, "hours": np.arange(4) / 2}, 0)):
         best = lotka.fit(path, pd.DataFrame(frame), origin=origin, starts=1)
         assert best.estimates["d"] == pytest.approx(math.log(4), rel=1e-4)
-    with pytest.warns(lotka.LotkaWarning, match="first count is 80"):
+    with pytest.warns(lotka.LotkaWarning, match="first count is 80"), pytest.warns(match="d.*disagrees.*to inf"):
         lotka.fit(path, pd.DataFrame({"time": range(4), "T": counts / 10}), noise="normal", starts=1)
     with pytest.raises(lotka.InputError, match="observe= maps"):
         lotka.fit(path, pd.DataFrame({"n": counts}), observe="n")

@@ -99,7 +99,7 @@ def fit(
     note_assumptions(result.assumptions)
     ahead = None if forecast is None else result.forecast(forecast, seed=seed)
     fields = {key: None if key == "intervals" and result._awaits_profiles else getattr(result, key) for key in _KEYS}
-    fields |= reading_fields(result)
+    fields |= {"problems": result._all_problems} | reading_fields(result)
     if result.method == "particle" or result.posterior is not None:
         fields |= {key: getattr(result, key) for key in _PARTICLE_KEYS}
     if result.posterior is not None:

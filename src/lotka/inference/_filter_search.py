@@ -234,7 +234,7 @@ def _profile(summit: Summit, k: int, sides: list[list[Peak]], root: float) -> tu
         places[:, k] = coordinates
         # Beyond a fold, -inf stands for the boundary itself.
         limits = np.sign(coordinates) * (-surface.sides[k] or 1) * np.where(np.isinf(coordinates), math.inf, 1)
-        return problem.scale.values(np.where(np.isinf(places), limits[:, None], surface.point(places)))[:, k]
+        return problem.values(np.where(np.isinf(places), limits[:, None], surface.point(places)))[:, k]
 
     for walked in sides:
         *possible, last = walked
@@ -245,9 +245,10 @@ def _profile(summit: Summit, k: int, sides: list[list[Peak]], root: float) -> tu
             continue
         points += walked
         if is_open and top.value - last.value < root**2 / 2:
+            reached, limit = value_at(np.array([last.place[k], math.copysign(math.inf, last.place[k] - top.place[k])]))
             doubts.append(
-                f"The profile of {name} has not fallen enough by {number(value_at(last.place[[k]])[0], 3)}, so its "
-                "interval is open at that end."
+                f"The profile of {name} is still high at {reached:.3g}, so its interval runs to the end of its range, "
+                f"{limit:g}."
             )
     near = [each for each in points[1:] if top.value - each.value < root**2 / 2 + 2]
     if 2 * sum(not each.converged for each in near) > len(near):

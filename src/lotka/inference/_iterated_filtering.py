@@ -13,6 +13,7 @@ import numpy as np
 from lotka._errors import LotkaError
 from lotka.compiler._countable import influences
 from lotka.inference._estimated import behind, driving_formulas
+from lotka.inference._jobs import held_at
 from lotka.inference._particle_filter import MAX_EVENTS, sub_seed
 from lotka.inference._problem import Problem
 from lotka.inference._surface import REACH
@@ -31,10 +32,9 @@ _FIRST_WALK, _LAST_WALK = 0.5, 0.04  # the standard deviation of the walk over o
 
 
 class Swarm(NamedTuple):
-    """After a pass: its particles' points, the rows that none explained, and the most events from row to row."""
+    """After a pass: its particles' points, and the most events from row to row."""
 
     points: Reals
-    failures: int
     events: float
 
 
@@ -42,7 +42,7 @@ def iterated_filtering(problem: Problem, start: Reals, particles: int, seed: int
     """The centre of the last swarm."""
     points, caution = np.tile(start, (particles, 1)), 1.0
     for turn, walk in enumerate(np.geomspace(_FIRST_WALK, _LAST_WALK, _PASSES)):
-        alive = watcher and (lambda _, turn=turn: watcher(turn / _PASSES))
+        alive = held_at(watcher, turn / _PASSES)
         try:
             points = _one_pass(problem, points, caution * walk, sub_seed(seed, turn), alive).points
             caution = min(1.3 * caution, 1.0)
@@ -62,11 +62,11 @@ def event_budget(problem: Problem, point: Reals) -> int:
 
 
 @np.errstate(all="ignore")
-def _one_pass(problem: Problem, points: Reals, walk: float, seed: int, watcher: Any) -> Swarm:
+def _one_pass(problem: Problem, points: Reals, walk: float, seed: int, watcher: Watcher | None) -> Swarm:
     """A row that no particle explains is passed over, so that the others can lead to values that explain it."""
     observed, random, origin = problem.observed, np.random.default_rng(seed), problem.scale.start
     task = problem.task(problem.at(np.median(points, axis=0)), seed)
-    network, failures, events = task.network, 0, 0.0
+    network, events = task.network, 0.0
     at_start, on_the_way = _walkers(network_of(problem.model), problem.names)
     counters = [network.index[key] for key in task.model._counters]
 
@@ -91,10 +91,8 @@ def _one_pass(problem: Problem, points: Reals, walk: float, seed: int, watcher: 
         logs, sources = log_weights(network, observed, row, runs.variables, runs.initial), np.arange(len(points))
         if logs is not None and math.isfinite(logs.max()):
             sources = systematic_sample(np.exp(logs - logs.max()), len(points), random.random())
-        elif logs is not None:
-            failures += 1
         runs, points = runs.reordered(sources, emptying=counters), points[sources]
-    return Swarm(points, failures, events)
+    return Swarm(points, events)
 
 
 def _walkers(network: Network, names: tuple[str, ...]) -> tuple[Any, Any]:

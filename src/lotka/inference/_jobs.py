@@ -51,6 +51,11 @@ class Jobs:
         return list(workers.results(map(_Job, pieces), lambda done: watch(done / len(pieces))))
 
 
+def held_at(watcher: Watcher | None, done: float) -> Watcher | None:
+    """For a small part of a piece: it can stop the work, but adds no progress."""
+    return None if watcher is None else lambda _: watcher(done)
+
+
 def within(watcher: Watcher | None, done: float) -> Jobs:
     """For the work inside a piece, which stays on its thread."""
-    return Jobs(Workers(1), watcher and (lambda _: watcher(done)))
+    return Jobs(Workers(1), held_at(watcher, done))

@@ -71,9 +71,9 @@ def _impossible(problem: Problem) -> InputError:
     key, family, args = lines[column]
     given = ", ".join(number(float(np.broadcast_to(arg, len(observed.times))[row]), 4) for arg in args)
     return InputError(
-        f"The ODE gives {observed.describe(row)} a likelihood of zero: there {key} is {family}({given}). No values near "
-        f"the model's do better. Estimate the start too, observe it by poisson, or use {setting('method', 'forward')} "
-        "or 'particle', which allow for chance in the events."
+        f"The ODE gives {observed.describe(row)} a likelihood of zero: there {key} is {family}({given}). No values "
+        f"near the model's do better. Estimate the start too, observe it by poisson, or use "
+        f"{setting('method', 'forward')} or 'particle', which allow for chance in the events."
     )
 
 

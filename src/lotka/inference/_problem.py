@@ -65,7 +65,7 @@ class Problem:
         """Raises what is wrong with the model at these values."""
         if self.method == "forward":
             rows = len(self.observed.times)
-            on_row = watcher and (lambda row, *_: watcher((row + 1) / rows))
+            on_row = None if watcher is None else lambda row, *_: watcher((row + 1) / rows)
             return forward_filter(model, self.observed, self.tolerance, self.max_states, on_row).log_likelihood
         if self.method == "particle":
             runs = ResumableRuns.start(self.task(model, seed), particles)

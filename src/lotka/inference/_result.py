@@ -91,7 +91,7 @@ class Fit(Summarised, FromTable):
         converged: Whether the search ended at a maximum.
         level: The coverage of intervals and bands.
         assumptions: What was assumed in reading the data and choosing the method.
-        problems: The warnings that were given.
+        problems: The warnings that `fit` gave.
         posterior: The draws from the posterior, if they were asked for; otherwise None.
         particles: For "particle", how many were in each filter of the search; otherwise None.
         replicates: For "particle", how many filters gave the log-likelihood; otherwise None.
@@ -145,6 +145,7 @@ class Fit(Summarised, FromTable):
         if self._outcome is None or self._outcome.monte_carlo is None:
             return {}
         errors = self._outcome.monte_carlo * np.exp(self._outcome.problem.scale.log_slopes(self._optimum.point))
+        errors = np.where(self._optimum.unidentified, math.nan, errors)
         return dict(zip(self.estimates, errors.tolist(), strict=True))
 
     def _scale(self, k: int) -> Scale:
@@ -170,9 +171,16 @@ class Fit(Summarised, FromTable):
     def intervals(self) -> dict[str, tuple[float, float]]:
         """Profile-likelihood intervals. Those that the fit did not need are found on first use."""
         found = {name: self._interval(k, name) for k, name in enumerate(self.estimates)}
-        for problem in self._disagreements({k: x for k, x in found.items() if k not in self._known_intervals}):
-            warn(problem)
+        for problem in self._disagreements(found):
+            if problem not in self.problems:
+                warn(problem)
         return found
+
+    @property
+    def _all_problems(self) -> tuple[str, ...]:
+        """With those that only the intervals show."""
+        late = () if self._awaits_profiles else self._disagreements(self.intervals)
+        return tuple(dict.fromkeys([*self.problems, *late]))
 
     @cached_property
     def _profiles(self) -> dict[str, Profile]:
@@ -195,9 +203,12 @@ class Fit(Summarised, FromTable):
         return found
 
     def _checked(self) -> Fit:
-        """With a problem for each standard error that its interval belies. Only doubtful intervals are found now."""
+        """With a problem for each standard error that its interval belies.
+
+        Only doubtful intervals are found now; and none for "exact", where they can take far longer than the fit.
+        """
         known, best, root = dict(self._known_intervals), self._optimum, math.sqrt(self._deviance)
-        for k, name in enumerate(self.estimates if self._outcome is None else ()):
+        for k, name in enumerate(self.estimates if self._outcome is None and self.method == "ode" else ()):
             if best.errors[k] > 0 and not best.looks_normal(k, root, math.sqrt(DISAGREEMENT)):
                 known[name] = self._interval(k, name)
         return replace(self, _known_intervals=known, problems=(*self.problems, *self._disagreements(known)))

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from lotka.inference._jobs import Jobs
+from lotka.inference._jobs import Jobs, held_at
 from lotka.inference._particle_filter import log_mean_exp, sub_seed
 from lotka.inference._problem import Problem
 from lotka.numerics._arrays import Reals
@@ -73,7 +73,7 @@ class Surface:
         return np.concatenate(jobs.results(pieces))
 
     def _evaluated(self, tasks: list[tuple[Reals, int]], watcher: Watcher | None) -> Reals:
-        alive = watcher and (lambda _: watcher(0.0))
+        alive = held_at(watcher, 0.0)
         with np.errstate(all="ignore"):
             found = np.array([self.problem.log_likelihood(point, self.particles, seed, alive) for point, seed in tasks])
         return np.where(np.isfinite(found), found, -math.inf)

@@ -60,7 +60,7 @@ class Optimum:
         return found
 
     def on(self, log_likelihood: LogLikelihood, with_gradient: WithGradient | None) -> "Optimum":
-        """One from `maximise`, with other functions for the same likelihood: ones that pickle, or that can be stopped."""
+        """One from `maximise`, with other functions for the same likelihood, such as ones that can be stopped."""
         assert isinstance(self.function, _WithinReach)
         return replace(self, function=_WithinReach(log_likelihood, self.function.origin, with_gradient))
 
@@ -105,7 +105,9 @@ class Optimum:
 
         inner, outer = 0.0, min(root * self.errors[k], 1.0) if regular else 1.0
         while excess(outer) < 0:
-            if outer > _FAR * (1 if regular else 3):
+            # Ever faster rates cost ever more, so a profile that has fallen and levelled off is not followed.
+            is_level = outer > 2 and excess(outer) > 0.05 - root and 0 <= excess(outer) - excess(inner) < 1e-3
+            if is_level or outer > _FAR * (1 if regular else 3):
                 return side * math.inf
             inner, outer = outer, outer * (1.3 if excess(outer) > -0.2 * root else 2)
         return float(self.point[k] + side * brentq(excess, inner, outer, xtol=min(1e-3 * outer, 1e-3)))
@@ -250,7 +252,8 @@ def _polish(function: LogLikelihood, point: Reals, free: NDArray[np.intp]) -> tu
         move = np.linalg.pinv(curvature, 1e-6, hermitian=True) @ (up - down) / 2
         gain, curvature = abs(float(move @ (up - down))) / 4, curvature / np.outer(steps, steps)
         point = max((point + share * move @ shifts for share in (0, 1, 0.3)), key=function)
-        if attempt and function(point) - value < 1e-9:
+        wanted = np.clip(0.01 * steps / np.sqrt(np.maximum(np.abs(bends), 1e-12)), 1e-7, 0.02)
+        if attempt and function(point) - value < 1e-9 and (steps < 10 * wanted).all():
             break
-        steps = np.clip(0.01 * steps / np.sqrt(np.maximum(np.abs(bends), 1e-12)), 1e-7, 0.02)
+        steps = wanted
     return point, curvature, gain < 10 * _FLAT
