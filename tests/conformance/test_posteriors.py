@@ -14,12 +14,14 @@ pytestmark = pytest.mark.verify
 
 
 @pytest.mark.parametrize(("method", "draws"), [("forward", 2000), ("particle", 5000)])
-def test_abakaliki(shared, method, draws):
+def test_abakaliki(shared, record, method, draws):
     exact = json.loads((shared / "data/inference/expected.json").read_text())["abakaliki"]["exact_posterior"]
     model = lotka.load(shared / "models/abakaliki.ant")
     found = sample(problem_of(model, shared / "data/inference/abakaliki_weekly.csv", method), draws=draws)
     assert found.problems == ()
     for key, name in {"beta": "beta", "mu": "gamma"}.items():
+        summary = found.summary[key]
+        record(f"{key}: 1000 × mean and sd, ess", [1000 * summary["mean"], 1000 * summary["sd"], summary["ess"]])
         assert_moments(found.draws[key], **exact[name])
 
 

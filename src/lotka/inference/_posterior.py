@@ -76,7 +76,8 @@ def sample_posterior(
     sampler = _Sampler(priors, chains, draws, particles, seed, workers, progress)
     kernel = sampler.warm_up(sampler.start(np.asarray(centre, dtype=float), covariance))
     kept, kernel = sampler.keep(kernel)
-    values = {key: read_only(problem.scale.values(kept.points)[..., i].copy()) for i, key in enumerate(problem.names)}
+    columns = np.moveaxis(problem.scale.values(kept.points), -1, 0)
+    values = {key: read_only(each.copy()) for key, each in zip(problem.names, columns, strict=True)}
     summary = {key: _summary(each, level) for key, each in values.items()}
     problems = [*priors.problems(), *sampler.doubts(summary, kept, kernel)]
     for each in problems:

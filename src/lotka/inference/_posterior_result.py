@@ -155,9 +155,7 @@ class Posterior(Summarised):
         rows = [
             [
                 key,
-                number(each["mean"], 4),
-                number(each["sd"], 3),
-                f"{number(each['lower'], 4)} to {number(each['upper'], 4)}",
+                *_figures(each),
                 f"{each['r_hat']:.3f}",
                 f"{each['ess']:,.0f}",
                 f"{self._priors.draws[key]}{', assumed' if key in self._priors.assumed else ''}",
@@ -174,3 +172,11 @@ class Posterior(Summarised):
             f"seed {self.seed}; {percent(self.acceptance)} of the proposals were accepted.",
             *(["The chains have not mixed well enough for these figures to be trusted."] if is_poor else []),
         ]
+
+
+def _figures(summary: Mapping[str, float]) -> list[str]:
+    """The mean, the sd and the interval, with digits enough to tell its ends apart."""
+    sharpness = abs(summary["mean"]) / summary["sd"] if summary["sd"] > 0 else 1.0
+    digits = min(int(math.log10(max(sharpness, 10.0))) + 3, 15)
+    mean, lower, upper = (number(summary[key], digits) for key in ("mean", "lower", "upper"))
+    return [mean, number(summary["sd"], 3), f"{lower} to {upper}"]
