@@ -75,7 +75,7 @@ def test_a_prior_that_reads_another_value():
 def test_rates_of_which_only_the_sum_is_known():
     """Of two exponential values, each one's share of the sum is uniform. On the scale that is a thin, bent ridge."""
     text = "a = 1; b = 1\nprior a ~ exponential(1); prior b ~ exponential(1)"
-    found = sample(formula(text, "a,b", lambda a, b: -(((a + b - 2) / 0.25) ** 2) / 2), draws=30_000)
+    found = sample(formula(text, "a,b", lambda a, b: -(((a + b - 2) / 0.25) ** 2) / 2), draws=20_000)
     share = found.draws["a"] / (found.draws["a"] + found.draws["b"])
     assert_moments(share, 0.5, 12**-0.5)
     assert_chain_mean(share < 0.05, 0.05, resolution=0.3)

@@ -167,7 +167,8 @@ class _Sampler:
             recent = Steps.joined(rounds, 1).last(self.steps_made * 2 // 3)
             kernel = adapted(replace(kernel, stride=stride), recent, latest, random)
             left = (max(self.draws, 100) if self.draws else self._most_draws() // 2) - self.steps_made
-            is_over = left < 20 or has_settled(recent)
+            # Many draws repay a longer warm-up, whose proposals then know the tails too.
+            is_over = left < 20 or (self.steps_made >= (self.draws or 0) / 20 and has_settled(recent))
             is_recounted = (is_over or len(rounds) % 4 == 0) and self._recount_particles(latest, random)
             if is_over and is_recounted:
                 self._advance(kernel, _SETTLING, self.first_draws)

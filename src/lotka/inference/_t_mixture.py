@@ -109,7 +109,7 @@ def fit_mixture(points: Reals, weights: Reals, covariance: Reals, worth: float, 
         np.append((1 - _BROAD_SHARE) * found.shares, _BROAD_SHARE),
         np.vstack([mean + found.centres @ root.T, mean]),
         np.concatenate([root @ found.roots, whole.roots]),
-        np.append(found.freedom, whole.freedom),
+        np.append(np.full(count, 1.0 + size), whole.freedom),  # a thin part needs heavy tails to cover a bend
     )
 
 
