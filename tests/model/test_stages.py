@@ -18,6 +18,8 @@ def test_each_individual_leaves_after_an_erlang_time():
     assert_mean(lotka.simulate(model, times=[6], runs=200, seed=1)["I"], 294.23)
     one = model.with_values(I=1)
     assert_continuous_law(lotka.simulate(one, stop="I == 0", runs=50_000, points=2, seed=1).stop_time, PERIOD.cdf)
+    occupancy = lotka.simulate(one, until=100, seed=1).path(0).occupancy()
+    assert list(occupancy.columns) == ["I", "R", "share"]
     assert lotka.extinction(one, when="I == 0").sd_time == pytest.approx(2.5)
     table = lotka.distribution(model.with_values(I=3), at=6).to_frame()
     assert table["probability"].to_numpy() == pytest.approx(stats.binom.pmf(table["I"], 3, PERIOD.sf(6)))

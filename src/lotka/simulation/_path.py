@@ -17,6 +17,7 @@ from lotka._wording import counted, listing, number, suggestion
 from lotka.compiler.kernels._memory import Outcome
 from lotka.model._model import Model, network_of
 from lotka.model._quantities import value_of
+from lotka.model._strata import without_stage
 from lotka.numerics._arrays import Reals, read_only
 from lotka.numerics._labels import free_label
 from lotka.simulation._block import Block, choose_spec
@@ -110,7 +111,9 @@ def occupancy(model: Model, paths: Iterable[SamplePath], species: Sequence[str],
     """The share of all the paths' time that is spent in each state."""
     import pandas as pd
 
-    species = list(dict.fromkeys(species or network_of(model).counted))
+    network = network_of(model)
+    named = (key for each in species for key in (network.elements_named(each) if isinstance(each, str) else [each]))
+    species = list(dict.fromkeys(named if species else map(without_stage, network.counted)))
     for key in species:
         if key not in model.species:
             hint = suggestion(str(key), model.species) or f" The species are {listing(model.species)}."
