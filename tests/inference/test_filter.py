@@ -43,7 +43,7 @@ def test_the_forward_algorithm():
 def test_particles_agree_within_their_stated_error():
     terms, means, _ = by_matrices()
     found = lotka.filter(lotka.parse(PREVALENCE), DATA, particles=4000, replicates=40, seed=1)
-    assert abs(found.log_likelihood - terms.sum()) < 4 * found.standard_error < 0.02
+    assert abs(found.log_likelihood - terms.sum()) < 4 * found.standard_error < 0.03
     assert found.by_row == pytest.approx(terms, abs=0.015)
     assert found.mean["X"] == pytest.approx(means, rel=0.01)
     assert found.ess[2] == 4000

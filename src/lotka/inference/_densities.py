@@ -16,7 +16,7 @@ def log_density(family: str, value: Any, args: list[Any]) -> Any:
     """The parameters are valid. A distribution without spread gives its one value the probability 1."""
     with np.errstate(all="ignore"):
         found = _DENSITIES[family](value, *args)
-    if family in ZERO_AT_ZERO and not np.all(args[0]):
+    if family in ZERO_AT_ZERO and np.count_nonzero(args[0]) < np.size(args[0]):
         return np.where(args[0] == 0, _exactly(value, 0.0), found)
     return found
 
@@ -30,9 +30,12 @@ def _poisson(count: Any, mean: Any) -> Any:
 
 
 def _negative_binomial(count: Any, mean: Any, size: Any) -> Any:
+    odds = mean / size
+    if not np.count_nonzero(count):
+        return -(count + size) * np.log1p(odds)
     some = np.maximum(count, 1)
-    ways = np.where(count > 0, -np.log(some) - special.betaln(some, size), 0.0) if np.any(count) else 0.0
-    return ways + count * np.log(mean / size) - (count + size) * np.log1p(mean / size)
+    ways = (count > 0) * (-np.log(some) - special.betaln(some, size))
+    return ways + count * np.log(odds) - (count + size) * np.log1p(odds)
 
 
 def _binomial(count: Any, n: Any, p: Any) -> Any:
@@ -50,9 +53,12 @@ def _rounded_normal(count: Any, mean: Any, sd: Any) -> Any:
     """A count of 0 takes all that lies below. The difference is formed in the tail, where it keeps its digits."""
     distance = np.where(count > 0, np.abs(count - mean), mean)
     near = special.log_ndtr((0.5 - distance) / sd)
-    far = special.log_ndtr((-0.5 - distance) / sd) if np.any(count) else -math.inf
+    far = special.log_ndtr((-0.5 - distance) / sd) if np.count_nonzero(count) else -math.inf
     found = np.where(count > 0, near + np.log(-np.expm1(far - near)), near)
-    return np.where((sd > 0) & (found == found), found, _exactly(count, np.maximum(np.floor(mean + 0.5), 0)))
+    has_spread = (sd > 0) & (found == found)
+    if has_spread.all():
+        return found
+    return np.where(has_spread, found, _exactly(count, np.maximum(np.floor(mean + 0.5), 0)))
 
 
 def _lognormal(value: Any, median: Any, sd: Any) -> Any:

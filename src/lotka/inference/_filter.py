@@ -37,6 +37,7 @@ from lotka.tables._where import Where
 DEFAULT_PARTICLES, DEFAULT_REPLICATES = 10_000, 10
 MAX_PARTICLES = 100_000_000
 _MOST_KEPT, _LEAST_KEPT, _KEPT_VALUES = 4000, 200, 2_000_000
+_MOST_KEPT_OF_ONE = 1000
 _NOISY, _FEW = 1.0, 10  # the sd of one filter's log-likelihood; an effective sample size
 
 Progress = Callable[[float], None] | None
@@ -237,7 +238,7 @@ def by_particles(
 ) -> Filter:
     network, count = network_of(counting_observed(model)), sizes.replicates
     values = len(observed.times) * (len(network.variables) + len(network.draws))
-    kept = min(sizes.count, -(-min(max(_KEPT_VALUES // values, _LEAST_KEPT), _MOST_KEPT) // count))
+    kept = min(sizes.count, _MOST_KEPT_OF_ONE, -(-min(max(_KEPT_VALUES // values, _LEAST_KEPT), _MOST_KEPT) // count))
     require_room(32 * kept * count * values, "The hidden counts at every row", "Use fewer rows or replicates.")
     threads = max(workers.count // count, 1) if workers.executor is None else 1
     jobs = [Replicate(model, observed, sizes, range(k, k + 1), kept, threads) for k in range(count)]

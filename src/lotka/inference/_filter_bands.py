@@ -14,6 +14,7 @@ from lotka.model._evaluate import evaluate
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals, read_only
 from lotka.simulation._observing import drawn_observations, observation_parameters
+from lotka.simulation._own_starts import initial_of
 
 _PREDICTIVE_DRAWS = 4000
 
@@ -82,13 +83,12 @@ class ExactBands:
 def particle_bands(network: Network, observed: Observed, passes: Sequence[Pass], level: float) -> tuple[Bands, Bands]:
     """From passes that all reached the last row. The means of counted species and their sums are from all particles."""
 
-    def pooled(samples: list[list[Sample]]) -> tuple[Reals, Reals, Mapping[str, Any]]:
-        variables = np.concatenate([[row.variables for row in each] for each in samples], axis=1)
-        own = {
-            key: np.concatenate([[row.values[key] for row in each] for each in samples], axis=1)
-            for key in samples[0][0].values
-        }
-        return variables, observed.times[:, None], network.initial_given(own)
+    def pooled(samples: list[Sample]) -> tuple[Reals, Reals, Mapping[str, Any]]:
+        variables = (
+            np.concatenate([each.variables for each in samples], axis=1) if samples[1:] else samples[0].variables
+        )
+        own = {key: np.concatenate([each.values[key] for each in samples], axis=1) for key in samples[0].values}
+        return variables, observed.times[:, None], initial_of(network, own)
 
     filtered, means, hidden = (
         pooled([each.filtered for each in passes]),

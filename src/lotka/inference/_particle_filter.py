@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from hashlib import blake2b
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotka.inference._observed import Observed
-from lotka.inference._weighing import log_weights, systematic_sample
+from lotka.inference._particle_loops import copy_chosen, resampled, weighted_mean
+from lotka.inference._weighing import log_weights, relative_weights
 from lotka.model._model import Model, counting_observed
 from lotka.numerics._arrays import Reals
+from lotka.simulation._moving_runs import MovingRuns
 from lotka.simulation._resumable import ResumableRuns
 from lotka.simulation._task import Task
 
@@ -26,24 +30,45 @@ def sub_seed(seed: int, *parts: object) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Equally weighted particles at one row: their variables, and the values that each has of its own."""
+    """Equally weighted particles: their variables, and the values that each has of its own.
+
+    That of a pass has the rows along its first axis, and yields the sample of each.
+    """
 
     variables: Reals
     values: Mapping[str, Reals]
 
-    @staticmethod
-    def of(runs: ResumableRuns, chosen: np.ndarray) -> Sample:
-        return Sample(runs.variables[chosen], {key: each[chosen] for key, each in runs.values.items()})
+    def __getitem__(self, row: int | slice) -> Sample:
+        return Sample(self.variables[row], {key: each[row] for key, each in self.values.items()})
+
+    def __iter__(self) -> Iterator[Sample]:
+        return (self[row] for row in range(len(self.variables)))
+
+
+class _Keeper:
+    """Fills a `Sample` row by row. The values of one variable lie together, as bands read them."""
+
+    def __init__(self, runs: ResumableRuns, rows: int, kept: int) -> None:
+        self._by_variable = np.empty((runs.variables.shape[1], rows, kept))
+        self._values = defaultdict[str, Reals](lambda: np.full((rows, kept), math.nan))
+
+    def keep(self, row: int, runs: MovingRuns, chosen: NDArray[np.intp]) -> None:
+        copy_chosen(runs.states, chosen, self._by_variable, row)
+        for key, each in runs.values.items():
+            self._values[key][row] = each[chosen]
+
+    def sample(self, rows: int) -> Sample:
+        return Sample(self._by_variable.transpose(1, 2, 0), self._values)[:rows]
 
 
 @dataclass(eq=False)
 class Pass:
-    """One pass through the data. From a row that no particle explains, `by_row` is -inf and the lists end.
+    """One pass through the data. From a row that no particle explains, `by_row` is -inf and the samples end.
 
     Attributes:
         by_row: The logarithm of each row's likelihood, given those before.
         ess: The effective sample size at each row.
-        means: Of the variables, given the rows up to each.
+        means: Of the variables, given the rows up to each, if any particles are kept.
         predicted: Some particles at each row, before it is weighed.
         filtered: And after.
         last: All particles after the last row, with their counters at 0.
@@ -51,10 +76,10 @@ class Pass:
 
     by_row: Reals
     ess: Reals
-    means: list[Reals] = field(default_factory=list)
-    predicted: list[Sample] = field(default_factory=list)
-    filtered: list[Sample] = field(default_factory=list)
-    last: ResumableRuns | None = None
+    means: Reals
+    predicted: Sample
+    filtered: Sample
+    last: ResumableRuns | None
 
     @property
     def log_likelihood(self) -> float:
@@ -82,30 +107,35 @@ def particle_filter(
         before_row: May change the particles before they go on to a row.
         watcher: Called with the share of the rows that is done. It may raise to end the work.
     """
-    network, size, rows = runs.task.network, len(runs), len(observed.times)
-    counters = [network.index[key] for key in runs.task.model._counters]
-    offsets = np.random.default_rng(runs.task.seed).random(rows)
-    made, some = Pass(np.full(rows, -math.inf), np.zeros(rows)), np.arange(kept) * size // max(kept, 1)
-    for row, time in enumerate(observed.times.tolist()):
-        runs = runs if before_row is None else before_row(runs, row)
-        runs = runs.advanced(time, threads=threads, watcher=watcher and (lambda _, row=row: watcher(row / rows)))[0]  # type: ignore[misc]
-        logs = log_weights(network, observed, row, runs.variables, runs.initial)
-        peak = 0.0 if logs is None else float(logs.max())
+    network, size, times = runs.task.network, len(runs), observed.times.tolist()
+    rows, counters = len(times), [network.index[key] for key in runs.task.model._counters]
+    offsets = np.random.default_rng(runs.task.seed).random(rows).tolist()
+    by_row, ess, means = (
+        np.full(rows, -math.inf),
+        np.zeros(rows),
+        np.empty((rows if kept else 0, len(network.variables))),
+    )
+    predicted, filtered = _Keeper(runs, rows, kept), _Keeper(runs, rows, kept)
+    moving, some, done = MovingRuns(runs, times[-1], threads=threads), np.arange(kept) * size // max(kept, 1), 0
+    for row, time in enumerate(times):
+        if before_row is not None:
+            moving = MovingRuns(before_row(moving.at_rest(), row), times[-1], threads=threads)
+        moving.advance(time, watcher and (lambda _, row=row: watcher(row / rows)))  # type: ignore[misc]
+        logs = log_weights(network, observed, row, moving.variables, moving.initial)
+        peak, weights = (0.0, np.ones(size)) if logs is None else relative_weights(logs)
         if peak == -math.inf:
-            return made
-        weights = np.ones(size) if logs is None else np.exp(logs - peak)
-        total = float(weights.sum())
-        made.by_row[row], made.ess[row] = peak + math.log(total / size), total * total / float(np.square(weights).sum())
-        sources = np.arange(size) if logs is None else systematic_sample(weights, size, offsets[row])
+            break
+        sources, total, ess[row] = resampled(weights, size, offsets[row])
+        by_row[row], done = peak + math.log(total / size), row + 1
         if kept:
-            made.means.append(np.einsum("i,ij->j", weights, runs.variables) / total)
-            made.predicted.append(Sample.of(runs, some))
-            made.filtered.append(Sample.of(runs, sources[some]))
-        runs = runs.reordered(sources, emptying=counters)
+            weighted_mean(moving.states, weights, means[row])
+            predicted.keep(row, moving, some)
+            filtered.keep(row, moving, sources[some])
+        moving.reorder(sources, emptying=counters)
         if watcher is not None:
-            watcher((row + 1) / rows)
-    made.last = runs
-    return made
+            watcher(done / rows)
+    last = moving.at_rest() if done == rows else None
+    return Pass(by_row, ess, means[:done], predicted.sample(done), filtered.sample(done), last)
 
 
 def log_mean_exp(logs: Reals) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """The value of a formula, for numbers or whole arrays, in IEEE arithmetic (1/0 is infinite)."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -65,6 +65,12 @@ def evaluate(formula: Formula, values: Mapping[str, Any]) -> Any:
         return _value(formula, values)
     with np.errstate(all="ignore"):
         return _value(formula, values)
+
+
+def evaluate_all(formulas: Iterable[Formula], values: Mapping[str, Any]) -> list[Any]:
+    """As `evaluate` for each, but quicker."""
+    with np.errstate(all="ignore"):
+        return [_value(formula, values) for formula in formulas]
 
 
 def _value(formula: Formula, values: Mapping[str, Any]) -> Any:

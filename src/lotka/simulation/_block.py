@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lotka.compiler._inputs import needs_care
 from lotka.compiler._lowering import lower
 from lotka.compiler.kernels._events import MAX_COUNT
-from lotka.compiler.kernels._kernel import compile_kernel
+from lotka.compiler.kernels._kernel import Kernel, compile_kernel
 from lotka.compiler.kernels._memory import Job, Outcome, Status
 from lotka.compiler.kernels._method import Spec
 from lotka.model._formula import CLOCK
@@ -54,7 +54,7 @@ class Block:
         if task.network.draws and not spec.resumable:
             spec = self._draw_starts(spec)
         self.spec = spec
-        self.kernel = compile_kernel(spec)
+        self.kernel = self._compiled(spec)
         self.row = self.kernel.layout.row
         inputs, size, points = task.inputs, self.kernel.layout.rows * spec.width, len(task.times)
         # One allocation holds the output times, the start and the aligned workspace.
@@ -63,9 +63,10 @@ class Block:
         memory[:points], memory[points], memory[points + 1 : used] = task.times, math.inf, inputs.start
         used += -(base + 8 * used) % _ALIGNMENT // 8
         self.work, self.work_address = memory[used : used + size].reshape(-1, spec.width), base + 8 * used
-        first_constant = len(spec.program.variables)
-        self.work[first_constant : first_constant + inputs.constants.size] = inputs.constants[:, None]
+        self._set_constants(inputs.constants)
         self.course = task.course
+        work_per_step = spec.width * (1 + len(spec.program.channels) + task.run_bytes // 1024)
+        self._first_slice = max(1, _FIRST_SLICE_WORK // (work_per_step * (1 if task.method == "exact" else 20)))
         self.job = Job(
             *task.keys,
             first=first,
@@ -84,6 +85,9 @@ class Block:
         if self._own is not None:
             self.resume_from(*self._own)
 
+    def _compiled(self, spec: Spec) -> Kernel:
+        return compile_kernel(spec)
+
     def _draw_starts(self, spec: Spec) -> Spec:
         """A run with values of its own begins as if it were resumed at time 0."""
         task, runs = self.task, range(self.first, self.first + len(self.record))
@@ -100,14 +104,22 @@ class Block:
         """For a resumable kernel: a contiguous row of each for every run. It overwrites the states and streams."""
         self.job.states, self.job.constants, self.job.streams = map(_address, (states, constants, streams))
 
+    def _set_constants(self, constants: Reals) -> None:
+        first = len(self.spec.program.variables)
+        self.work[first : first + len(constants)] = constants[:, None]
+
+    def rewind(self, until: float) -> None:
+        """Let `run` take the resumable runs on from their records, to a later end."""
+        job = self.job
+        job.taken = job.finished = job.step = 0
+        job.until = min(until, END_OF_TIME)
+
     def trace_into(self, rows: Reals) -> None:
         self.job.trace, self.job.trace_rows = _address(rows), len(rows)
 
     def run(self, watcher: Watcher | None = None) -> None:
         job, addresses = self.job, (ctypes.addressof(self.job), self.work_address)
-        work_per_step = self.spec.width * (1 + len(self.spec.program.channels) + self.task.run_bytes // 1024)
-        work_per_step *= 1 if self.task.method == "exact" else 20
-        steps = max(1, _FIRST_SLICE_WORK // work_per_step)
+        steps = self._first_slice
         while True:
             job.pause, began = job.step + steps, time.perf_counter()
             status = self.kernel.call(*addresses)

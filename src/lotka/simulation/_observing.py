@@ -1,13 +1,13 @@
 """The parameters of a model's `observe` lines in given states, and observations drawn from them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from lotka._errors import ModelError
 from lotka.model._draws import FAMILIES, Draw
-from lotka.model._evaluate import evaluate
+from lotka.model._evaluate import evaluate_all
 from lotka.model._formula import CLOCK
 from lotka.model._network import Network
 from lotka.numerics._arrays import Reals
@@ -28,16 +28,25 @@ def observation_parameters(
     """Each line's column, family and parameters. Unless the states `are_counts`, a binomial's n may be a fraction."""
     for column, draw in expanded_observations(network):
         values = {key: value_of(key) for key in draw.names}
-        args = [evaluate(arg, values) for arg in draw.args]
-        checked = [np.floor(args[0]), args[1]] if draw.family == "binomial" and not are_counts else args
-        valid = FAMILIES[draw.family].allows(*checked) & np.isfinite(sum(args))
-        if not np.all(valid) and not np.all(valid := valid | ((args[0] == 0) & (draw.family in ZERO_AT_ZERO))):
+        yield column, draw.family, line_parameters(network, column, draw, values, where, are_counts)
+
+
+def line_parameters(
+    network: Network, column: str, draw: Draw, values: Mapping[str, Any], where: str, are_counts: bool = True
+) -> list[Any]:
+    """Those of one of the `expanded_observations`, given the `values` of its names."""
+    args = evaluate_all(draw.args, values)
+    checked = [np.floor(args[0]), args[1]] if draw.family == "binomial" and not are_counts else args
+    valid = np.isfinite(sum(args[1:], args[0])) & FAMILIES[draw.family].allows(*checked)
+    if np.count_nonzero(valid) < valid.size:
+        valid = valid | ((args[0] == 0) & (draw.family in ZERO_AT_ZERO))
+        if not valid.all():
             faulty = [float(np.broadcast_to(arg, np.shape(valid)).flat[np.argmin(valid)]) for arg in args]
             written = dict(network.observations)[column]
             raise InvalidObservationError(
                 f"{network.name}: {written.describe_invalid(f'observe {column}', faulty, where)}"
             )
-        yield column, draw.family, args
+    return args
 
 
 def expanded_observations(network: Network) -> list[tuple[str, Draw]]:

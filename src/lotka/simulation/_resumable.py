@@ -2,43 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import whole
 from lotka._errors import InputError
-from lotka._memory_limit import require_room
 from lotka._wording import suggestion
 from lotka.compiler._countable import require_countable
-from lotka.compiler._inputs import needs_care
-from lotka.compiler._lowering import lower
-from lotka.compiler.kernels._method import Spec
 from lotka.compiler.kernels._resuming import STATE_FIELDS
 from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals, read_only
-from lotka.simulation._block import Block, Watcher, choose_spec
+from lotka.simulation._block import Watcher
 from lotka.simulation._drawn_values import drawn_values
+from lotka.simulation._moving_runs import MovingRuns
 from lotka.simulation._own_starts import (
+    Constants,
     first_states,
     first_streams,
-    own_constants,
+    initial_of,
     require_counts,
     require_shared_course,
     variables_in,
 )
 from lotka.simulation._task import Record, Task
-from lotka.simulation._workers import Workers
-
-
-class _Constants(NamedTuple):
-    table: Reals  # runs × constants
-    are_shared: bool
-    need_care: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +43,7 @@ class ResumableRuns:
     states: Reals  # runs × (STATE_FIELDS, trigger flags, variables)
     values: Mapping[str, Reals]  # the parameters and start values that differ between runs
     streams: NDArray[np.uint64]  # runs × 4
-    constants: _Constants | None = None  # kept from one advance to the next, while they hold
+    constants: Constants | None = None  # kept from one advance to the next, while they hold
 
     @staticmethod
     def start(task: Task, runs: int, values: Mapping[str, ArrayLike] | None = None) -> ResumableRuns:
@@ -92,7 +82,7 @@ class ResumableRuns:
     @property
     def initial(self) -> Mapping[str, Any]:
         """Each name's value at time 0: an array where it follows from the runs' own `values`."""
-        return self.task.network.initial_given(self.values) if self.values else self.task.network.initial
+        return initial_of(self.task.network, self.values)
 
     def reordered(self, sources: ArrayLike, emptying: Sequence[int] = ()) -> ResumableRuns:
         """Slot k takes the state and the values of slot `sources[k]`, which may serve many.
@@ -106,10 +96,8 @@ class ResumableRuns:
         states = self.states.take(order, axis=0)
         for place in emptying:
             variables_in(self.task.network, states)[:, place] = 0
-        constants = self.constants
-        if constants is not None and not constants.are_shared:
-            constants = constants._replace(table=constants.table.take(order, axis=0))
-        return replace(self, states=read_only(states), values=values, constants=constants)
+        constants = self.constants and self.constants.reordered(order)
+        return ResumableRuns(self.task, self.time, read_only(states), values, self.streams, constants)
 
     def with_values(self, values: Mapping[str, ArrayLike]) -> ResumableRuns:
         """Other parameters from now on. Those computed from them follow; the state does not."""
@@ -132,54 +120,9 @@ class ResumableRuns:
 
         The record's events and steps, like the budget, count from the present time.
         """
-        task = replace(self.task, times=np.array(times, dtype=float, ndmin=1), until=float(until))
-        way = np.concatenate([[self.time], task.times, [task.until]])
-        if not (math.isfinite(task.until) and (np.diff(way) >= 0).all() and (np.diff(task.times) > 0).all()):
-            raise InputError(f"The runs are at time {self.time:g}. Give times that rise from there to a finite end.")
-        task.network.require_data_until(task.until)
-        require_room(len(self) * task.run_bytes, f"{len(self):,} runs at {len(task.times):,} times", "Ask for fewer.")
-        constants, record = self.constants or self._constants(), Record.empty(task, len(self))
-        each = -(-len(self) // threads)
-        spec = replace(choose_spec(task, each), careful=constants.need_care, resumable=True)
-        after = replace(
-            self, time=task.until, states=self.states.copy(), streams=self.streams.copy(), constants=constants
-        )
-        shares = [range(len(self))[first : first + each] for first in range(0, len(self), each)]
-        jobs = (_Advance(task, spec, share, after, constants.table, record) for share in shares)
-        list(Workers(len(shares)).results(jobs, watcher))
-        if task.course is not None:
-            after.variables[:, len(task.network.counted) :][:, : len(task.network.slopes)] = task.course.at(after.clock)
-        read_only(after.states)
-        read_only(after.streams)
-        return after, record
-
-    def _constants(self) -> _Constants:
-        lowered = lower(self.task.network, self.task.stop)
-        table = own_constants(self.task.network, lowered, self.values, self.states)
-        are_shared = not self.values and bool((table == table[0]).all())
-        return _Constants(table, are_shared, needs_care(lowered, table))
-
-
-@dataclass(frozen=True)
-class _Advance:
-    """Takes some slots of `into` to the task's end, in place."""
-
-    task: Task
-    spec: Spec
-    runs: range
-    into: ResumableRuns
-    constants: Reals
-    record: Record
-
-    def __call__(self, watcher: Watcher | None) -> None:
-        rows = slice(self.runs.start, self.runs.stop)
-        block = Block(self.task, self.spec, self.runs.start, self.record.part(self.runs.start, len(self.runs)))
-        block.resume_from(self.into.states[rows], self.constants[rows], self.into.streams[rows])
-        block.task_of = self._own_task
-        block.run(watcher)
-
-    def _own_task(self, run: int) -> Task:
-        return self.task.with_values({key: each[run] for key, each in self.into.values.items()})
+        moving = MovingRuns(self, until, times, threads)
+        moving.advance(float(until), watcher)
+        return moving.at_rest(), moving.record
 
 
 def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str, Reals]:
