@@ -16,8 +16,7 @@ from lotka.inference._particle_loops import copy_chosen, resampled, weighted_mea
 from lotka.inference._weighing import log_weights, relative_weights
 from lotka.model._model import Model, counting_observed
 from lotka.numerics._arrays import Reals
-from lotka.simulation._moving_runs import MovingRuns
-from lotka.simulation._resumable import ResumableRuns
+from lotka.simulation._resumable import MovingRuns, ResumableRuns
 from lotka.simulation._task import Task
 
 MAX_EVENTS = 10_000_000  # of one particle, from one row to the next

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lotka._checks import whole
 from lotka._errors import InputError
+from lotka._memory_limit import require_room
 from lotka._wording import suggestion
 from lotka.compiler._countable import require_countable
 from lotka.compiler.kernels._resuming import STATE_FIELDS
@@ -18,7 +21,6 @@ from lotka.model._formula import CLOCK
 from lotka.numerics._arrays import Reals, read_only
 from lotka.simulation._block import Watcher
 from lotka.simulation._drawn_values import drawn_values
-from lotka.simulation._moving_runs import MovingRuns
 from lotka.simulation._own_starts import (
     Constants,
     first_states,
@@ -28,7 +30,9 @@ from lotka.simulation._own_starts import (
     require_shared_course,
     variables_in,
 )
+from lotka.simulation._shares import shares_of
 from lotka.simulation._task import Record, Task
+from lotka.simulation._workers import Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +127,68 @@ class ResumableRuns:
         moving = MovingRuns(self, until, times, threads)
         moving.advance(float(until), watcher)
         return moving.at_rest(), moving.record
+
+
+class MovingRuns:
+    """A working copy, which changes in place: by many advances up to `end`, or by one with output `times`.
+
+    It belongs to one thread, and `states` and `record` hold only until its next change. Without `times`, even
+    empty ones, the record may be left unwritten.
+    """
+
+    def __init__(self, runs: ResumableRuns, end: float, times: ArrayLike | None = None, threads: int = 1) -> None:
+        task = replace(
+            runs.task, times=np.array(() if times is None else times, dtype=float, ndmin=1), until=float(end)
+        )
+        self._task, self._network, self.time, size = runs.task, task.network, runs.time, len(runs)
+        self._require_ahead(task.until, task.times.tolist())
+        self._network.require_data_until(task.until)
+        require_room(size * task.run_bytes, f"{size:,} runs at {len(task.times):,} times", "Ask for fewer.")
+        self.states, self.values, self.record = runs.states.copy(), runs.values, Record.empty(task, size)
+        self._spare, self._streams, self._course = np.empty_like(self.states), runs.streams.copy(), task.course
+        self._constants = runs.constants or Constants.of(task, runs.values, runs.states)
+        self._shares = shares_of(task, self.record, self._constants, threads, records=times is not None)
+
+    @property
+    def variables(self) -> Reals:
+        return variables_in(self._network, self.states)
+
+    @property
+    def initial(self) -> Mapping[str, Any]:
+        return initial_of(self._network, self.values)
+
+    def advance(self, until: float, watcher: Watcher | None = None) -> None:
+        self._require_ahead(until)
+        for share in self._shares:
+            share.prepare(until, self.states, self._constants, self._streams, self.values)
+        if len(self._shares) == 1:
+            self._shares[0](watcher)
+        else:
+            list(Workers(len(self._shares)).results(self._shares, watcher))
+        self.time = until
+        if self._course is not None:
+            settings = self.variables[:, len(self._network.counted) :]
+            settings[:, : len(self._network.slopes)] = self._course.at(self.states[:, STATE_FIELDS.index(CLOCK)])
+
+    def reorder(self, sources: NDArray[np.intp], emptying: Sequence[int]) -> None:
+        """As `ResumableRuns.reordered`, for `sources` that are known to be valid."""
+        self.states, self._spare = self.states.take(sources, axis=0, out=self._spare, mode="clip"), self.states
+        for place in emptying:
+            self.variables[:, place] = 0
+        self.values = {key: read_only(each[sources]) for key, each in self.values.items()}
+        self._constants = self._constants.reordered(sources)
+
+    def at_rest(self) -> ResumableRuns:
+        """The runs as they are now. They take over the arrays, so nothing may be done here afterwards."""
+        states, streams = read_only(self.states), read_only(self._streams)
+        return ResumableRuns(self._task, self.time, states, self.values, streams, self._constants)
+
+    def _require_ahead(self, until: float, times: Sequence[float] = ()) -> None:
+        in_order = not times or (
+            self.time <= times[0] and all(map(operator.lt, times, times[1:])) and times[-1] <= until
+        )
+        if not (self.time <= until < math.inf and in_order):
+            raise InputError(f"The runs are at time {self.time:g}. Give times that rise from there to a finite end.")
 
 
 def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str, Reals]:

@@ -75,7 +75,8 @@ class FixedStep(Leap):
         waiting = code.variable(job("live").get())
         with code.when(waiting.get().differs(0), likely=True):
             live = waiting.get().as_flags(self.spec.width)
-            self.strain.forget(memory.across("begun").get().equals(job("step").get()))
+            with code.when(self.strain.is_wanted()):
+                self.strain.forget(memory.across("begun").get().equals(job("step").get()))
             terms_alike = self.rates.terms.are_alike(live)
             with code.when(memory.across("reset").get().differs(0).any()):
                 self.rates.couplings.weigh()
@@ -84,7 +85,8 @@ class FixedStep(Leap):
                 waiting.set(reduce(operator.or_, self._step(live, terms_alike)).as_bitmask() & job("live").get())
                 job("step").add(1)
                 leave_if(waiting.get().differs(0) | (job("step").get() >= job("pause").get()))
-            self.strain.publish()
+            with code.when(self.strain.is_wanted()):
+                self.strain.publish()
         return waiting.get()
 
     def _step(self, live: Value, terms_alike: Value) -> list[Value]:
@@ -94,17 +96,16 @@ class FixedStep(Leap):
         step = next_step(across(CLOCK).get(), across("horizon").get(), dt)
         across("step end").set(step.end)
         self._record(live, step.shows_before)
-        total, bounds = self.rates.compute(step, self.time_of_rates(step), live, terms_alike)
-        if bounds is not None:
-            flow = code.lesser(bounds.high, 1e100) * step.length
-            self.strain.note(len(self.reacting), flow, 1.0 - bounds.low / bounds.high)
+        total = self.rates.compute(step, self.time_of_rates(step), live, terms_alike)
+        with code.when(self.strain.is_wanted()):
+            self._note_strain(step, live, terms_alike)
         across("quiet").set((~(total > 0)).to_real())
         self._draw_uniforms()
         self.draw_firings(step.length)
         fired = code.variable(0.0, self.reals)
         for j in code.each(self.reactions.count):
             fired.add(across("firings", j).get())
-        unsound = self._apply_firings(step.length) | (fired.get() > MAX_COUNT)
+        unsound = self._apply_firings() | (fired.get() > MAX_COUNT)
         quiet = across("quiet").get().differs(0)
         across("unsound").set(unsound.to_real())
         across("extra_events").add(code.select(quiet | unsound, 0.0, fired.get() - 1.0))
@@ -129,12 +130,23 @@ class FixedStep(Leap):
         for home, word in zip(homes, stream, strict=True):
             home.set(word.get())
 
-    def _apply_firings(self, length: Value) -> Value:
-        """Also notes the strain. Returns whether a count may have been overdrawn, or grown too large."""
+    def _note_strain(self, step: Step, live: Value, terms_alike: Value) -> None:
+        code = self.code
+        if self.program.terms:
+            bounds = self.rates.bounds(step, live, terms_alike)
+            flow = code.lesser(bounds.high, 1e100) * step.length
+            self.strain.note(len(self.reacting), flow, 1.0 - bounds.low / bounds.high)
+        for k, (i,) in self.each_record([(i,) for i in self.reacting]):
+            with code.when(self.matters(i)):
+                flow = code.greater(self._sum("rate", self.gains, k), self._sum("rate", self.losses, k)) * step.length
+                self.strain.note(k, flow, flow / code.greater(self.memory.across("v0", i).get(), 1.0))
+
+    def _apply_firings(self) -> Value:
+        """Returns whether a count may have been overdrawn, or grown too large."""
         code, across = self.code, self.memory.across
         least, most = code.variable(0.0, self.reals), code.variable(0.0, self.reals)
         for k, (i, kept) in self.each_record(list(self.kept.items())):
-            (gained, inflow), (lost, outflow) = self._sums(self.gains, k), self._sums(self.losses, k)
+            gained, lost = self._sum("firings", self.gains, k), self._sum("firings", self.losses, k)
             before = across("v0", i).get()
             after = before - lost + gained
             across("before", k).set(before)
@@ -144,18 +156,14 @@ class FixedStep(Leap):
             if any(self.kept.values()):
                 short = (lost * kept.to_real() > 0) & (before - lost < kept.to_real())
                 least.set(code.select(short, -1.0, least.get()))
-            with code.when(self.matters(i)):
-                flow = code.greater(inflow, outflow) * length
-                self.strain.note(k, flow, flow / code.greater(before, 1.0))
         return (least.get() < 0) | (most.get() > MAX_COUNT)
 
-    def _sums(self, entries: Lists, k: Value) -> list[Value]:
-        """The firings and the rates of some reactions, each weighted by the change that it makes."""
-        sums = {key: self.code.variable(0.0, self.reals) for key in ("firings", "rate")}
+    def _sum(self, key: str, entries: Lists, k: Value) -> Value:
+        """Of the "firings" or the "rate" of some reactions, each weighted by the change that it makes."""
+        total = self.code.variable(0.0, self.reals)
         for j, change in entries[k]:
-            for key, cell in sums.items():
-                cell.set(multiply_add(self.memory.across(key, j).get(), change.to_real(), cell.get()))
-        return [cell.get() for cell in sums.values()]
+            total.set(multiply_add(self.memory.across(key, j).get(), change.to_real(), total.get()))
+        return total.get()
 
     # One lane at a time
 

@@ -1,7 +1,6 @@
 """Emit the rates of a fixed step in all lanes: first the terms in time, then the noises, then each reaction."""
 
 import math
-from typing import NamedTuple
 
 from lotka.compiler._interval_arithmetic import Interval, at_least_zero
 from lotka.compiler._ir import FLAG, REAL, Value, lanes_of
@@ -19,13 +18,6 @@ from lotka.model._formula import CLOCK, TIME, factors
 _LEAST_NOISE = 1e-150
 
 
-class Totals(NamedTuple):
-    """The sum of the rates, and bounds on it over the time of the step if any varies with time."""
-
-    rate: Value
-    bounds: Interval | None
-
-
 class StepRates:
     def __init__(self, spec: Spec, memory: Memory) -> None:
         self.program, self.memory, self.code, row = spec.program, memory, memory.code, memory.layout.row
@@ -35,15 +27,18 @@ class StepRates:
         shapes = (shape_of(c.windowed, c.windowed, c.needs) for c in self.couplings.program.channels)
         self.rates = Formulas(memory, ((*shape, row["rate"] + j) for j, shape in enumerate(shapes)))
 
-    def compute(self, step: Step, time: Value, live: Value, terms_alike: Value) -> Totals:
-        """Fill the "rate" rows, with 0 in lanes that are not live. An invalid rate or sigma ends the kernel."""
+    def compute(self, step: Step, time: Value, live: Value, terms_alike: Value) -> Value:
+        """Fill the "rate" rows, and return their sum: 0 in lanes that are not live.
+
+        An invalid rate or sigma ends the kernel.
+        """
         if self.program.terms:
             self.terms.compute(step, time, live, terms_alike)
         if self.program.noises:
             self._draw_noises(step, time, live)
         self.couplings.multiply_all()
         code = self.code
-        total, least, low, high = (code.variable(0.0, lanes_of(REAL, self.memory.width)) for _ in range(4))
+        total, least = (code.variable(0.0, lanes_of(REAL, self.memory.width)) for _ in range(2))
         for each in self.rates.each(Columns(self.memory)):
             _take_powers(each)
             possible = live & each.shape.is_possible(each.evaluator)
@@ -51,11 +46,23 @@ class StepRates:
             each.result.set(rate)
             total.add(rate)
             least.set(code.lesser(rate, least.get()))
-            if self.program.terms:
-                for cell, end in zip((low, high), each.bounds(), strict=True):
-                    cell.add(code.select(possible, at_least_zero(end), 0.0))
         self._fail_where((least.get() < 0) | ~(total.get() < math.inf), time)
-        return Totals(total.get(), Interval(low.get(), high.get()) if self.program.terms else None)
+        return total.get()
+
+    def bounds(self, step: Step, live: Value, terms_alike: Value) -> Interval:
+        """On that sum, over the time of the step."""
+        self.terms.bound(step, live, terms_alike)
+        ends = [self.code.variable(0.0, lanes_of(REAL, self.memory.width)) for _ in range(2)]
+        for each in self.rates.each(Columns(self.memory)):
+            if not any(key[0] == "t" for key in each.shape.windowed.names):
+                for cell in ends:
+                    cell.add(each.result.get())
+                continue
+            _take_powers(each)
+            possible = live & each.shape.is_possible(each.evaluator)
+            for cell, end in zip(ends, each.bounds(), strict=True):
+                cell.add(self.code.select(possible, at_least_zero(end), 0.0))
+        return Interval(*(cell.get() for cell in ends))
 
     def stay_zero(self, lane: Lane) -> Value:
         """For a lane whose last step had no rate above zero: whether time alone will never raise one."""

@@ -5,6 +5,7 @@ dear in each lane.
 """
 
 import math
+from collections.abc import Callable
 
 from lotka.compiler._interval_arithmetic import Bounds, Interval
 from lotka.compiler._ir import FLAG, REAL, Array, Value
@@ -47,25 +48,34 @@ class StepTerms:
         return alike.get()
 
     def compute(self, step: Step, time: Value, live: Value, alike: Value) -> None:
+        self.memory.across(_TIMES[0]).set(time)
+        self._in_all_lanes(self._compute, ("v0",), step, live, alike)
+
+    def bound(self, step: Step, live: Value, alike: Value) -> None:
+        for key, value in zip(_TIMES[1:], step.inside(), strict=True):
+            self.memory.across(key).set(value)
+        self._in_all_lanes(self._bound_in_step, ("low", "high"), step, live, alike)
+
+    def _in_all_lanes(
+        self, emit: Callable[[Columns], None], results: tuple[str, ...], step: Step, live: Value, alike: Value
+    ) -> None:
         code, memory, width = self.code, self.memory, self.memory.width
-        for key, value in zip(_TIMES, (time, *step.inside()), strict=True):
-            memory.across(key).set(value)
         if width == 1:
-            return self._compute(Columns(memory))
+            return emit(Columns(memory))
         lead = Lane(memory, code.lowest_set_bit(live.as_bitmask()))
         apart = step.start.differs(step.start.in_lane(lead.index))
         apart |= step.length.differs(step.length.in_lane(lead.index))
         with code.either(alike & ~(live & apart).any()) as (once, in_each):
             with once:
-                self._compute(Columns(memory, lead))
+                emit(Columns(memory, lead))
                 for k in code.each(len(self.program.terms)):
                     row = k + memory.layout.row["t0"]
-                    for key in ("v0", "low", "high"):
+                    for key in results:
                         memory.across(key, row).set(lead[key, row].get())
             with in_each:
                 size = min(width, _LANES_AT_ONCE)
                 for group in code.each(width // size):
-                    self._compute(_Neighbours(memory, group * size, size))
+                    emit(_Neighbours(memory, group * size, size))
 
     def bound_for_ever(self, lane: Lane) -> None:
         """Set the lane's bounds to those from now on, in its present state."""
@@ -78,11 +88,15 @@ class StepTerms:
                 lane.set_bounds(self.memory.layout.row[f"t{k}"], anywhere.real(formula))
 
     def _compute(self, columns: Columns) -> None:
-        time, *span = (columns.row(key).get() for key in _TIMES)
+        time = columns.row(_TIMES[0]).get()
         for term in self.terms.each(columns):
             term.evaluator.known[TIME] = time
             term.evaluate()
-            self._bound(term, Interval(*span))
+
+    def _bound_in_step(self, columns: Columns) -> None:
+        span = Interval(*(columns.row(key).get() for key in _TIMES[1:]))
+        for term in self.terms.each(columns):
+            self._bound(term, span)
 
     def _bound(self, term: Instance, span: Interval) -> None:
         bounds = Bounds(term.evaluator, CLOCK.__eq__, lambda _: span).real(term.shape.rate)

@@ -8,12 +8,18 @@ from lotka.compiler._ir import REAL, Value, lanes_of
 from lotka.compiler.kernels._elementary import multiply_add
 from lotka.compiler.kernels._memory import Memory
 
+IGNORES_STRAIN = "ignores strain"  # a row that a caller who will not read the strain may set
+
 
 class Strain:
     def __init__(self, memory: Memory, entries: int) -> None:
         self.memory, self.code, self.entries = memory, memory.code, entries
         for key in ("strained", "flowed"):
             memory.layout.reserve(key, entries)
+        memory.layout.add([IGNORES_STRAIN])
+
+    def is_wanted(self) -> Value:
+        return self.memory.rows(IGNORES_STRAIN)[0].get().equals(0)
 
     def forget(self, lanes: Value) -> None:
         code = self.code
