@@ -34,6 +34,7 @@ nav:
       - recapture.md
       - filtering.md
       - fitting.md
+      - posterior.md
       - input-files.md
   - Look-up:
       - plots.md
