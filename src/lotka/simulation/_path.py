@@ -113,7 +113,8 @@ def occupancy(model: Model, paths: Iterable[SamplePath], species: Sequence[str],
 
     network = network_of(model)
     named = (key for each in species for key in (network.elements_named(each) if isinstance(each, str) else [each]))
-    species = list(dict.fromkeys(named if species else map(without_stage, network.counted)))
+    whole = set(map(without_stage, network.counted))
+    species = list(dict.fromkeys(named)) if species else [key for key in model.species if key in whole]
     for key in species:
         if key not in model.species:
             hint = suggestion(str(key), model.species) or f" The species are {listing(model.species)}."
