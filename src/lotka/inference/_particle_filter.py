@@ -11,9 +11,10 @@ from hashlib import blake2b
 import numpy as np
 from numpy.typing import NDArray
 
+from lotka.inference._density_tables import DensityTables
 from lotka.inference._observed import Observed
 from lotka.inference._particle_loops import copy_chosen, resampled, weighted_mean
-from lotka.inference._weighing import log_weights, relative_weights
+from lotka.inference._weighing import relative_weights
 from lotka.model._model import Model, counting_observed
 from lotka.numerics._arrays import Reals
 from lotka.simulation._resumable import MovingRuns, ResumableRuns
@@ -114,13 +115,13 @@ def particle_filter(
         np.zeros(rows),
         np.empty((rows if kept else 0, len(network.variables))),
     )
-    predicted, filtered = _Keeper(runs, rows, kept), _Keeper(runs, rows, kept)
+    predicted, filtered, tables = _Keeper(runs, rows, kept), _Keeper(runs, rows, kept), DensityTables(network, observed)
     moving, some, done = MovingRuns(runs, times[-1], threads=threads), np.arange(kept) * size // max(kept, 1), 0
     for row, time in enumerate(times):
         if before_row is not None:
             moving = MovingRuns(before_row(moving.at_rest(), row), times[-1], threads=threads)
         moving.advance(time, watcher and (lambda _, row=row: watcher(row / rows)))  # type: ignore[misc]
-        logs = log_weights(network, observed, row, moving.variables, moving.initial)
+        logs = tables.log_weights(row, moving.variables, moving.initial)
         peak, weights = (0.0, np.ones(size)) if logs is None else relative_weights(logs)
         if peak == -math.inf:
             break

@@ -34,6 +34,17 @@ def distinct_counts(counts: Reals) -> tuple[Reals, NDArray[np.intp]]:
 
 
 @compiled
+def add_looked_up(table: Reals, counts: Reals, total: Reals) -> bool:
+    """Adds nothing, and returns False, if a count lies beyond the table."""
+    for k in range(len(counts)):
+        if not 0 <= counts[k] < len(table):
+            return False
+    for k in range(len(counts)):
+        total[k] += table[np.uint64(int(counts[k]))]
+    return True
+
+
+@compiled
 def resampled(weights: Reals, size: int, offset: float) -> tuple[NDArray[np.intp], float, float]:
     """A systematic sample, the sum of the weights, and their effective number."""
     total = squares = 0.0
