@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lotka.compiler._inputs import needs_care
 from lotka.compiler._lowering import lower
 from lotka.compiler.kernels._events import MAX_COUNT
-from lotka.compiler.kernels._kernel import Kernel, compile_kernel
+from lotka.compiler.kernels._kernel import compile_kernel
 from lotka.compiler.kernels._memory import Job, Outcome, Status
 from lotka.compiler.kernels._method import Spec
 from lotka.model._formula import CLOCK
@@ -54,7 +54,7 @@ class Block:
         if task.network.draws and not spec.resumable:
             spec = self._draw_starts(spec)
         self.spec = spec
-        self.kernel = self._compiled(spec)
+        self.kernel = compile_kernel(spec)
         self.row = self.kernel.layout.row
         inputs, size, points = task.inputs, self.kernel.layout.rows * spec.width, len(task.times)
         # One allocation holds the output times, the start and the aligned workspace.
@@ -63,7 +63,7 @@ class Block:
         memory[:points], memory[points], memory[points + 1 : used] = task.times, math.inf, inputs.start
         used += -(base + 8 * used) % _ALIGNMENT // 8
         self.work, self.work_address = memory[used : used + size].reshape(-1, spec.width), base + 8 * used
-        self._set_constants(inputs.constants)
+        self.share_constants(inputs.constants)
         self.course = task.course
         work_per_step = spec.width * (1 + len(spec.program.channels) + task.run_bytes // 1024)
         self._first_slice = max(1, _FIRST_SLICE_WORK // (work_per_step * (1 if task.method == "exact" else 20)))
@@ -85,9 +85,6 @@ class Block:
         if self._own is not None:
             self.resume_from(*self._own)
 
-    def _compiled(self, spec: Spec) -> Kernel:
-        return compile_kernel(spec)
-
     def _draw_starts(self, spec: Spec) -> Spec:
         """A run with values of its own begins as if it were resumed at time 0."""
         task, runs = self.task, range(self.first, self.first + len(self.record))
@@ -101,10 +98,13 @@ class Block:
         return replace(spec, careful=needs_care(lowered, constants), resumable=True)
 
     def resume_from(self, states: Reals, constants: Reals, streams: NDArray[np.uint64]) -> None:
-        """For a resumable kernel: a contiguous row of each for every run. It overwrites the states and streams."""
+        """For a resumable kernel: a contiguous row of each for every run. It overwrites the states and streams.
+
+        With no rows of `constants`, all runs have the shared ones.
+        """
         self.job.states, self.job.constants, self.job.streams = map(_address, (states, constants, streams))
 
-    def _set_constants(self, constants: Reals) -> None:
+    def share_constants(self, constants: Reals) -> None:
         first = len(self.spec.program.variables)
         self.work[first : first + len(constants)] = constants[:, None]
 
@@ -185,6 +185,8 @@ class Block:
 
     def _check_finished_runs(self) -> None:
         """Check again at the end, so that whether a run fails never depends on where the slices fell."""
+        if self.spec.method == "short":  # it lets no run finish beyond a limit
+            return
         record, states = self.record, self.record.final_state
         if record.ends.max() > min(self.task.max_events, MAX_COUNT):
             self._check_limits(

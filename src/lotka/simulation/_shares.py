@@ -8,35 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lotka.compiler.kernels._kernel import Kernel
-from lotka.compiler.kernels._method import Spec
-from lotka.compiler.kernels._short_runs import compile_short_runs, for_short_runs
+from lotka.compiler.kernels._short_runs import for_short_runs
 from lotka.compiler.kernels._strain import IGNORES_STRAIN
 from lotka.numerics._arrays import Reals
 from lotka.simulation._block import Block, Watcher, choose_spec
 from lotka.simulation._own_starts import Constants
 from lotka.simulation._task import Record, Task
-
-
-class _ShortBlock(Block):
-    """For the kernel of short runs."""
-
-    def __init__(self, task: Task, spec: Spec, first: int, record: Record, constants: Constants, records: bool) -> None:
-        super().__init__(task, spec, first, record)
-        self._shares_constants = constants.are_shared
-        self._set_constants(constants.table[0])
-        self.work[self.row["budget"]] = task.max_events
-        if not records:
-            self.job.ends = 0
-
-    def _compiled(self, spec: Spec) -> Kernel:
-        return compile_short_runs(spec)
-
-    def resume_from(self, states: Reals, constants: Reals, streams: NDArray[np.uint64]) -> None:
-        super().resume_from(states, constants[:0] if self._shares_constants else constants, streams)
-
-    def _check_finished_runs(self) -> None:
-        """The kernel lets no run finish beyond a limit."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +38,7 @@ class Share:
 
         block.task_of = task_of
         block.rewind(until)
-        block.resume_from(states[rows], constants.table[rows], streams[rows])
+        block.resume_from(states[rows], constants.table[slice(0) if constants.are_shared else rows], streams[rows])
 
     def __call__(self, watcher: Watcher | None) -> None:
         self.block.run(watcher)
@@ -75,10 +52,11 @@ def shares_of(task: Task, record: Record, constants: Constants, threads: int, re
     spec = spec if len(task.times) else for_short_runs(spec)
     for first in range(0, size, each):
         part = record.part(first, each)
+        block = Block(task, spec, first, part)
+        block.share_constants(constants.table[0])
         if spec.method == "short":
-            block: Block = _ShortBlock(task, spec, first, part, constants, records)
-        else:
-            block = Block(task, spec, first, part)
+            block.work[block.row["budget"]] = task.max_events
+            block.job.ends = block.job.ends if records else 0
         if not records and IGNORES_STRAIN in block.row:
             block.work[block.row[IGNORES_STRAIN]] = 1
         shares.append(Share(range(first, first + len(part)), block))

@@ -50,12 +50,25 @@ def compile_kernel(spec: Spec) -> Kernel:
 
 @lru_cache(maxsize=64)
 def _compile(spec: Spec) -> Kernel:
-    emitter = _KernelEmitter(spec)
+    if spec.method == "short":
+        from lotka.compiler.kernels._short_runs import ShortRuns
+
+        emitter: ShortRuns | _KernelEmitter = ShortRuns(spec, _new_memory(spec))
+    else:
+        emitter = _KernelEmitter(spec)
     emitter.emit()
     layout = emitter.memory.layout
     return Kernel(
         compile_function(emitter.code.module, "kernel", pointers=2), layout, np.array(layout.tables, np.int64)
     )
+
+
+def _new_memory(spec: Spec) -> Memory:
+    """The arguments of a kernel that has no code yet."""
+    code = Code(ir.Module(), "kernel", INT, POINTER, POINTER)
+    for argument in code.function.args:
+        argument.add_attribute("noalias")
+    return Memory(code, Layout(spec.program), spec.width)
 
 
 def _method(spec: Spec) -> type[Method]:
@@ -76,10 +89,8 @@ def _method(spec: Spec) -> type[Method]:
 class _KernelEmitter:
     def __init__(self, spec: Spec) -> None:
         self.spec, self.program = spec, spec.program
-        self.code = Code(ir.Module(), "kernel", INT, POINTER, POINTER)
-        for argument in self.code.function.args:
-            argument.add_attribute("noalias")
-        self.memory = Memory(self.code, Layout(self.program), spec.width)
+        self.memory = _new_memory(spec)
+        self.code = self.memory.code
         self.method = _method(spec)(spec, self.memory)
         self.events = Events(self.program, self.memory.layout, self._after_event)
         self.schedule = Schedule(self.program, self.memory.layout, may_pause=spec.method in ("direct", "tree"))

@@ -18,7 +18,7 @@ class Spec:
     """Everything that the machine code depends on."""
 
     program: Program
-    method: str  # "direct", "tree", or one of `_stepping_methods`
+    method: str  # "direct", "short", "tree", or one of `_stepping_methods`
     width: int  # lanes
     trace: bool = False  # record every event
     careful: bool = False  # a constant is negative or huge, so even plain rates need checking

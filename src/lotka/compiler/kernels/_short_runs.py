@@ -1,4 +1,4 @@
-"""Emit and compile a kernel of the direct method for short advances of resumable runs, such as a filter makes.
+"""Emit a kernel of the direct method for short advances of resumable runs, such as a filter makes.
 
 The general kernel leaves its loop whenever one lane ends, and begins runs only every 32 steps. That is dear when an
 advance has a few dozen events. Here a lane that passes the end stands still, and after each round of a few steps all
@@ -8,29 +8,23 @@ different places.
 
 import math
 import operator
-import threading
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import reduce
 
-import numpy as np
-from llvmlite import ir
-
-from lotka.compiler._ir import INT, POINTER, Code, Value
-from lotka.compiler._jit import compile_function, has_wide_registers
+from lotka.compiler._ir import INT, Value
+from lotka.compiler._jit import has_wide_registers
 from lotka.compiler.kernels._direct_method import Direct
 from lotka.compiler.kernels._events import MAX_COUNT
-from lotka.compiler.kernels._kernel import Kernel
-from lotka.compiler.kernels._memory import STREAM, Lane, Layout, Memory, Outcome, Part, Status
+from lotka.compiler.kernels._memory import STREAM, Lane, Memory, Outcome, Part, Status
 from lotka.compiler.kernels._method import Spec
 from lotka.compiler.kernels._recording import record_end
-from lotka.compiler.kernels._resuming import STATE_FIELDS
+from lotka.compiler.kernels._resuming import read_run, write_run
 from lotka.compiler.kernels._xoshiro import logarithm, uniform
 from lotka.model._formula import CLOCK
 
 _WIDTH = 64
 _ROUND = 8  # steps; a run's stream moves on by whole rounds, so this must not depend on the lanes
 _FEW_REACTIONS = 8
-_LOCK = threading.Lock()
 
 
 def for_short_runs(spec: Spec) -> Spec:
@@ -40,35 +34,21 @@ def for_short_runs(spec: Spec) -> Spec:
     return replace(spec, method="short", width=_WIDTH) if suits else spec
 
 
-def compile_short_runs(spec: Spec) -> Kernel:
-    """It records no output times, and the ends of runs only if there is a `Job.ends`.
+class ShortRuns(Direct):
+    """The clock stays at a lane's last event, while "next" goes on past the end. Lanes step in groups of `together`.
 
-    Without `Job.constants`, all runs have those in the workspace. The row "budget" must hold the most events of a run.
+    It records no output times, and the ends of runs only if there is a `Job.ends`. The row "budget" must hold the most
+    events that a run may take.
     """
-    with _LOCK:
-        return _compile(spec, has_wide_registers())
 
-
-@lru_cache(maxsize=64)
-def _compile(spec: Spec, is_wide: bool) -> Kernel:
-    code = Code(ir.Module(), "kernel", INT, POINTER, POINTER)
-    for argument in code.function.args:
-        argument.add_attribute("noalias")
-    memory = Memory(code, Layout(spec.program), spec.width)
-    _ShortRuns(spec, memory, is_wide).emit()
-    return Kernel(compile_function(code.module, "kernel", pointers=2), memory.layout, np.empty(0, np.int64))
-
-
-class _ShortRuns(Direct):
-    """The clock stays at a lane's last event, while "next" goes on past the end. Lanes step in groups of `together`."""
-
-    def __init__(self, spec: Spec, memory: Memory, is_wide: bool) -> None:
+    def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
-        is_small, self.kept = len(self.program.channels) <= _FEW_REACTIONS, self.program.species + self.program.settings
+        is_wide, is_small = has_wide_registers(), len(self.program.channels) <= _FEW_REACTIONS
         self.together, self.adds_under_masks = (16 if is_wide else 8) * (2 if is_small else 1), is_wide and is_small
         memory.layout.add(["next", "fired", "budget", "beyond"])
 
     def emit(self) -> None:
+        """The whole kernel."""
         code, job = self.code, self.memory.job
         taken, live = code.variable(job("taken").get()), code.variable(job("live").get())
         count, until = job("count").get(), job("until").get()
@@ -144,32 +124,19 @@ class _ShortRuns(Direct):
                 count.set(self.code.select(chosen, count.get() + change, count.get()))
 
     def _begin(self, lane: Lane, run: Value) -> None:
-        code, memory, program = self.code, self.memory, self.program
-        state = memory.array("states").shifted(run * (len(STATE_FIELDS) + self.kept))
-        now = state[STATE_FIELDS.index(CLOCK)].get()
-        for key, value in {"run": run, "begun": memory.job("step").get(), CLOCK: now, "next": now}.items():
-            lane[key].set(value)
+        program = self.program
+        lane["run"].set(run)
+        lane["begun"].set(self.memory.job("step").get())
         lane["fired"].set(0)
-        for i in code.span(0, self.kept):
-            lane["v0", i].set(state[i + len(STATE_FIELDS)].get())
-        for k, key in enumerate(STREAM):
-            lane[key].set(memory.array("streams")[run * len(STREAM) + k].get())
-        with code.when(memory.job("constants").get().differs(0)):
-            for i in code.span(0, program.constants):
-                lane["c0", i].set(memory.array("constants")[run * program.constants + i].get())
-        for variable, total in zip(program.variables[self.kept :], program.sums, strict=True):
+        read_run(program, lane)
+        lane["next"].set(lane[CLOCK].get())
+        for variable, total in zip(program.variables[program.species + program.settings :], program.sums, strict=True):
             lane[variable].set(lane.evaluator().real(total))
 
     def _finish(self, lane: Lane, until: Value) -> None:
-        code, memory, run = self.code, self.memory, lane["run"].get()
+        code, memory = self.code, self.memory
         self._check(lane, until)
-        state = memory.array("states").shifted(run * (len(STATE_FIELDS) + self.kept))
-        stream = memory.array("streams").shifted(run * len(STREAM))
-        state[STATE_FIELDS.index(CLOCK)].set(until)
-        for i in code.span(0, self.kept):
-            state[i + len(STATE_FIELDS)].set(lane["v0", i].get())
-        for k, key in enumerate(STREAM):
-            stream[k].set(lane[key].get())
+        write_run(self.program, lane, until)
         with code.when(memory.job("ends").get().differs(0)):
             at_rest = lane["next"].get().equals(math.inf)
             lane["outcome"].set(code.select(at_rest, Outcome.ABSORBED, Outcome.CENSORED).to_int())
