@@ -28,6 +28,7 @@ site: .venv/.dev
 bench: .venv/.bench
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/steps.py
+	$(BIN)/python benchmarks/filters.py
 	$(BIN)/python benchmarks/master_equation.py
 	$(BIN)/python benchmarks/ode.py
 	$(BIN)/python benchmarks/populations.py

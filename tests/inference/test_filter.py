@@ -10,7 +10,11 @@ from statistical import assert_mean
 
 import lotka
 from lotka.inference._densities import log_density
+from lotka.inference._density_tables import DensityTables
+from lotka.inference._observed import read_observed
 from lotka.inference._weighing import systematic_sample
+from lotka.model._model import network_of
+from lotka.tables._table import Reading
 
 SIS = "=> X; 0.6*X*(12 - X)/12 + 0.05*(12 - X)\nX -> ; 0.4*X\nX ~ binomial(12, 0.3)\n"
 PREVALENCE = SIS + "observe seen ~ binomial(X, 0.7)"
@@ -187,6 +191,27 @@ def test_what_cannot_be_filtered(text, data, options, message):
 )
 def test_densities(family, args, value, expected):
     assert log_density(family, value, [np.array([float(arg)]) for arg in args]) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("line", "log_pmf"),
+    [
+        ("poisson(r*X)", lambda n, x, r, t: stats.poisson.logpmf(n, r * x)),
+        ("poisson(r*X + time)", lambda n, x, r, t: stats.poisson.logpmf(n, r * x + t)),
+        ("negative_binomial(X, r)", lambda n, x, r, t: stats.nbinom.logpmf(n, r, r / (r + x))),
+        ("binomial(9, X/2e6 + r*(X == 33))", lambda n, x, r, t: stats.binom.logpmf(n, 9, x / 2e6)),
+    ],
+)
+@pytest.mark.parametrize("r", [2.0, np.linspace(2, 3, 5)], ids=["shared", "own"])
+def test_weights_are_the_densities_however_they_are_found(line, log_pmf, r):
+    """Counts outgrow a table, then all tables, then lie far apart. None has the 33 that is invalid in the last line."""
+    model, seen = lotka.parse(f"X -> ; X; X = 1; r = 2; observe n ~ {line}"), [3, 0, np.nan, 7, 2, 5, 1]
+    observed = read_observed({"time": range(1, 8), "n": seen}, model, None, 0, None, None, Reading.of({}))
+    tables = DensityTables(network_of(model), observed)
+    for row, most in enumerate([5, 60, 60, 400, 3000, 10**6, 7]):
+        counts = np.array([most, 2990 * (most == 3000), most - 2, most, most - 1], dtype=float)
+        found = tables.log_weights(row, counts[:, None], {"r": r})
+        assert found is None if row == 2 else found == pytest.approx(log_pmf(seen[row], counts, r, row + 1))
 
 
 def test_systematic_resampling_gives_each_its_share():

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from statistical import Z, assert_law, assert_mean
 
 import lotka
 from lotka.model._model import network_of
-from lotka.simulation._resumable import ResumableRuns
+from lotka.simulation._resumable import MovingRuns, ResumableRuns
 from lotka.simulation._task import Task
 
 METHODS = ("lanes", "tree", "adaptive leap", "fixed leap", pytest.param("euler", marks=pytest.mark.verify))
@@ -44,6 +45,39 @@ def test_one_advance_is_what_simulate_gives(method, text):
     assert np.array_equal(record.counts, whole._record.counts)
     assert np.array_equal(record.ends, whole._record.ends)
     assert np.array_equal(runs.counts, record.counts[:, -1])
+
+
+@pytest.mark.parametrize("text", [SMALL_SIR, ring(4)], ids=len)
+def test_the_kernel_of_short_runs_makes_the_events_of_the_general_one(text):
+    """An output time calls for the general kernel. There are more runs than lanes, and they end at different steps."""
+    runs = start("lanes", text, 150)
+    (short, brief), (general, full) = runs.advanced(30), runs.advanced(30, [30])
+    assert np.array_equal(short.states, general.states)
+    for field in ("outcome", "time", "events", "steps"):
+        assert np.array_equal(brief.end(field), full.end(field)), field
+
+
+def test_the_budget_counts_the_events_of_each_advance():
+    """The last of 100 deaths falls inside a round of steps, and long before the first pause."""
+    runs = start("lanes", DEATH, 3)
+    assert not through(replace(runs, task=replace(runs.task, max_events=100)), 100).counts.any()
+    scarce = replace(runs, task=replace(runs.task, max_events=99))
+    assert not through(scarce, 1, 100).counts.any()
+    with pytest.raises(lotka.SimulationError, match="budget of 99 events"):
+        scarce.advanced(100)
+
+
+@pytest.mark.parametrize("method", ["lanes", "fixed leap"])
+@pytest.mark.parametrize("values", [None, {"life": np.linspace(1, 3, 70)}], ids=["shared", "own"])
+def test_runs_that_move_in_place_go_as_their_copies_do(method, values):
+    runs, random = start(method, DEATH, 70, values), np.random.default_rng(1)
+    moving = MovingRuns(runs, 1, threads=2)
+    for time in (0, 0.25, 1):
+        sources = random.integers(70, size=70)
+        runs = through(runs, time).reordered(sources)
+        moving.advance(time)
+        moving.reorder(sources, ())
+    assert np.array_equal(through(moving.at_rest(), 2).states, through(runs, 2).states)
 
 
 @each_method

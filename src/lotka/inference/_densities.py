@@ -10,6 +10,7 @@ from scipy import special
 from lotka.simulation._observing import ZERO_AT_ZERO
 
 _LOG_ROOT_TAU = math.log(math.tau) / 2
+_MODERATE_SIZE = 1e4  # below this, a difference of log-gammas keeps ten digits, and is quicker than a log-beta
 
 
 def log_density(family: str, value: Any, args: list[Any]) -> Any:
@@ -34,8 +35,11 @@ def _negative_binomial(count: Any, mean: Any, size: Any) -> Any:
     if not np.count_nonzero(count):
         return -(count + size) * np.log1p(odds)
     some = np.maximum(count, 1)
-    ways = (count > 0) * (-np.log(some) - special.betaln(some, size))
-    return ways + count * np.log(odds) - (count + size) * np.log1p(odds)
+    if np.ndim(size) and size.max(initial=0) < _MODERATE_SIZE:
+        ways = special.gammaln(some + size) - special.gammaln(size) - special.gammaln(some + 1)
+    else:
+        ways = -np.log(some) - special.betaln(some, size)
+    return (count > 0) * ways + count * np.log(odds) - (count + size) * np.log1p(odds)
 
 
 def _binomial(count: Any, n: Any, p: Any) -> Any:

@@ -33,8 +33,11 @@ class Constants(NamedTuple):
 
     @staticmethod
     def of(task: Task, values: Mapping[str, Reals], states: Reals) -> Constants:
-        lowered = lower(task.network, task.stop)
-        table = own_constants(task.network, lowered, values, states)
+        network, key = task.network, ("lowered", task.stop)
+        if key not in network.memo:  # `lower` would hash the whole network
+            network.memo[key] = lower(network, task.stop)
+        lowered = network.memo[key]
+        table = own_constants(network, lowered, values, states)
         are_shared = not values and bool((table == table[0]).all())
         return Constants(table, are_shared, needs_care(lowered, table[0] if are_shared else table))
 
@@ -63,7 +66,8 @@ def initial_of(network: Network, values: Mapping[str, Reals]) -> dict[str, Any]:
     initial = dict[str, Any](network.initial)
     for key, formula in network.memo[plan]:
         value = values[key] if key in values else evaluate(formula, initial)
-        initial[key] = _without_rounding_errors(value) if key in network.index else value
+        is_fraction = key in network.index and np.count_nonzero(value != np.rint(value))
+        initial[key] = _without_rounding_errors(value) if is_fraction else value
     return initial
 
 

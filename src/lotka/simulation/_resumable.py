@@ -107,7 +107,8 @@ class ResumableRuns:
         """Other parameters from now on. Those computed from them follow; the state does not."""
         if changing := [key for key in values if key in self.task.network.variables]:
             raise InputError(f"'{changing[0]}' changes during a run, so it can be given only at the start.")
-        return replace(self, values={**self.values, **_checked(self.task, len(self), values)}, constants=None)
+        own = {**self.values, **_checked(self.task, len(self), values)}
+        return ResumableRuns(self.task, self.time, self.states, own, self.streams)
 
     def with_counts(self, counts: ArrayLike) -> ResumableRuns:
         """Other counts, as runs × counted species. A trigger that they turn true fires at the next advance."""
@@ -199,6 +200,6 @@ def _checked(task: Task, runs: int, values: Mapping[str, ArrayLike]) -> dict[str
         each = np.array(given, dtype=float)
         if each.shape not in ((), (runs,)) or not np.isfinite(each).all():
             raise InputError(f"Give '{key}' one finite number, or one for each of the {runs:,} runs.")
-        checked[key] = np.broadcast_to(each, runs)
+        checked[key] = read_only(each) if each.shape else np.broadcast_to(each, runs)
     require_shared_course(task.network, checked)
     return checked

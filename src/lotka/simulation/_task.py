@@ -6,6 +6,7 @@ import math
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, cast
 
@@ -41,7 +42,10 @@ class Task:
     splits_net_rates: bool = True  # false in files saved by releases that ran them one way
     course_until: float | None = None  # how far rate rules are solved, if further than `until`
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "network"}
+
+    @cached_property
     def network(self) -> Network:
         network = network_of(self.model)
         return two_way_network(network) if self.splits_net_rates else network
