@@ -21,6 +21,8 @@ from timing import best_of, prepared, print_table, without_avx512
 
 import lotka
 from lotka.compiler._jit import has_wide_registers
+from lotka.inference._particle_filter import particle_filter, task_for
+from lotka.simulation._resumable import ResumableRuns
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATA = SHARED / "data" / "inference"
@@ -127,9 +129,24 @@ def cases():
     yield "London", Case(model("london"), data, 2000, DAY, peer, both, both)
 
 
+def with_result(case, seed):
+    return lotka.filter(case.model, case.data, particles=case.particles, dt=case.dt, replicates=1, threads=1, seed=seed)
+
+
 def with_lotka(case):
-    seeds, options = count(1), {"particles": case.particles, "dt": case.dt, "replicates": 1, "threads": 1}
-    return lambda: lotka.filter(case.model, case.data, seed=next(seeds), **options).log_likelihood
+    seeds = count(1)
+    return lambda: with_result(case, next(seeds)).log_likelihood
+
+
+def without_the_rest(case):
+    """As fits and posteriors call it: on data that have been read, and with no bands."""
+    seeds, observed = count(1), with_result(case, 0)._observed
+
+    def one_pass():
+        task = task_for(case.model, observed, case.dt, next(seeds))
+        return particle_filter(ResumableRuns.start(task, case.particles), observed).log_likelihood
+
+    return one_pass
 
 
 def with_pypomp(case):
@@ -154,6 +171,7 @@ def checked_log_likelihood(name, one_pass, expected, sd):
 
 def compared(name, case):
     passes = {"lotka": with_lotka(case), "pypomp": prepared("pypomp", with_pypomp, case)}
+    passes["likelihood alone"] = without_the_rest(case)
     if has_wide_registers():
         passes["lotka, AVX2"] = without_avx512()(with_lotka(case))
     passes = {who: one_pass for who, one_pass in passes.items() if one_pass}
@@ -163,8 +181,8 @@ def compared(name, case):
     }
     seconds = best_of({who: (one_pass, 1) for who, one_pass in passes.items()}, time.process_time, ROUNDS)
     cells = {f"{who}, ms": f"{1e3 * each:,.0f}" for who, each in seconds.items()}
-    if "pypomp" in seconds:
-        cells["times as fast"] = f"{seconds['pypomp'] / seconds['lotka']:.1f}"
+    if theirs := seconds.pop("pypomp", None):
+        cells |= {f"{who}, times as fast": f"{theirs / each:.1f}" for who, each in seconds.items()}
     return cells | {f"{who}, log-likelihood": logs[who] for who in ("lotka", "pypomp") if who in logs}
 
 
@@ -174,7 +192,9 @@ if __name__ == "__main__":
             os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         os.environ["JAX_PLATFORMS"] = "cpu"
         warnings.simplefilter("ignore", lotka.LotkaWarning)  # London has rows at which few of 2,000 particles count
-        rows = {name: compared(name, case) for name, case in cases()}
-        print_table("One pass", list(rows["School"]), {name: list(cells.values()) for name, cells in rows.items()})
+        found = {name: compared(name, case) for name, case in cases()}
+        print_table(
+            "One pass", list(found), {key: [cells.get(key, "") for cells in found.values()] for key in found["School"]}
+        )
     else:
         print(f"The benchmark of filters is skipped: it needs the models and data in {SHARED}.")

@@ -19,7 +19,7 @@ from lotka.compiler.kernels._memory import STREAM, Lane, Memory, Outcome, Part, 
 from lotka.compiler.kernels._method import Spec
 from lotka.compiler.kernels._recording import record_end
 from lotka.compiler.kernels._resuming import read_run, write_run
-from lotka.compiler.kernels._xoshiro import logarithm, uniform
+from lotka.compiler.kernels._xoshiro import begin_logarithm, finish_logarithm, uniform
 from lotka.model._formula import CLOCK
 
 _WIDTH = 64
@@ -43,8 +43,8 @@ class ShortRuns(Direct):
 
     def __init__(self, spec: Spec, memory: Memory) -> None:
         super().__init__(spec, memory)
-        is_wide, is_small = has_wide_registers(), len(self.program.channels) <= _FEW_REACTIONS
-        self.together, self.adds_under_masks = (16 if is_wide else 8) * (2 if is_small else 1), is_wide and is_small
+        self.together = 16 if has_wide_registers() else 8
+        self.adds_under_masks = has_wide_registers() and len(self.program.channels) <= _FEW_REACTIONS
         memory.layout.add(["next", "fired", "budget", "beyond"])
 
     def emit(self) -> None:
@@ -76,27 +76,27 @@ class ShortRuns(Direct):
         code.give(Status.PAUSED)
 
     def _round(self, first: Value, until: Value) -> Value:
-        """Returns a bit for each lane of the group that has passed the end."""
+        """Returns a bit for each lane of the group that has passed the end.
+
+        Each step begins the logarithm of the next, so that its long chain overlaps with other work.
+        """
         code, self.part = self.code, Part(self.memory, first, self.together)
-        self._draw()
-        self.registers = {key: code.variable(self.part.across(key).get()) for key in (*self.moving, "next", "fired")}
-        for row in code.each(_ROUND):
-            self._step_before(until, *self.draws.at(row, self.part))
+        keys = (*STREAM, *self.moving, "next", "fired")
+        self.registers = {key: code.variable(self.part.across(key).get()) for key in keys}
+        stream = [self.registers[key] for key in STREAM]
+        halves = [code.variable(half) for half in begin_logarithm(uniform(stream))]
+        for _ in code.each(_ROUND - 1):
+            begun, pick = [half.get() for half in halves], uniform(stream)
+            for half, value in zip(halves, begin_logarithm(uniform(stream)), strict=True):
+                half.set(value)
+            self._step_before(until, finish_logarithm(*begun), pick)
+        self._step_before(until, finish_logarithm(*(half.get() for half in halves)), uniform(stream))
         for key, register in self.registers.items():
             self.part.across(key).set(register.get())
         counts = [self._read(key) for i, key in self.reacting.items() if i < self.program.species]
         beyond = [self._read("fired") > self._read("budget"), *(count > MAX_COUNT for count in counts)]
         self.part.across("beyond").set(reduce(operator.or_, beyond).to_real())
         return (~(self._read("next") < until)).as_bitmask()
-
-    def _draw(self) -> None:
-        code, part = self.code, self.part
-        stream = [code.variable(part.across(key).get()) for key in STREAM]
-        for row in code.each(_ROUND):
-            part.across("logarithms", row).set(logarithm(uniform(stream)))
-            part.across("uniforms", row).set(uniform(stream))
-        for key, word in zip(STREAM, stream, strict=True):
-            part.across(key).set(word.get())
 
     def _step_before(self, until: Value, log_uniform: Value, pick: Value) -> None:
         code, (rates, running_sums) = self.code, self._rates()
