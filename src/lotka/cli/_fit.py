@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import lotka
-from lotka._checks import checked_seed, given, positive
+from lotka._checks import checked_seed, choice, given, positive
 from lotka._errors import InputError
 from lotka._files import check_destination
 from lotka.cli._option_groups import FilterOptions, ReadingOptions
@@ -47,6 +47,7 @@ _KEYS = (
 _PARTICLE_KEYS = ("particles", "replicates", "dt", "seed")
 _METHODS = "With observe lines: forward, particle or ode. Without: exact or ode. The default goes by what is possible."
 _NOISES = "For ode without observe lines: poisson, negative-binomial, normal or lognormal."
+_KINDS = "What --plot draws: time, hidden, check, profiles, posterior, trace or pair."
 _OUTPUT = "Write a table: csv, xlsx or parquet; or the posterior's draws: nc."
 
 
@@ -75,6 +76,7 @@ def fit(
     as_json: JsonOption = False,
     output: Annotated[Path | None, output_option(_OUTPUT)] = None,
     plot: PlotOption = None,
+    kind: Annotated[str | None, typer.Option(metavar="NAME", help=_KINDS)] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a page with figures: html.")] = None,
     log: LogOption = False,
 ) -> None:
@@ -94,6 +96,10 @@ def fit(
     options = given(estimate=estimate, method=method, noise=noise, origin=origin, time=time, starts=starts, where=where)
     options |= given(level=level, posterior=posterior, chains=chains, draws=draws, seed=seed, **filtering, **reading)
     model = load_model(source, settings)
+    if kind is not None:  # before the long work
+        from lotka.views.plots._fits import KINDS, check_kind
+
+        check_kind(kind := choice(kind, "kind", KINDS), bool(model._observations), posterior)
     with progress_bar("Fitting") as progress:
         result = lotka.fit(model, data, observe=observed_columns(observe), progress=progress, **options)
     note_assumptions(result.assumptions)
@@ -114,5 +120,5 @@ def fit(
     if save_model is not None:
         result.model.save(save_model)
         note_written(save_model)
-    out.write_plot(lambda figure: lotka.plot(ahead or result, ax=figure.add_subplot(), log=log))
+    out.plot(result if ahead is None or kind not in (None, "time") else ahead, kind=kind, log=log)
     out.write_report([result, ahead])

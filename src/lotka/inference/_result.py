@@ -232,6 +232,11 @@ class Fit(Summarised, FromTable):
             return self._observations(self._outcome, None, seed)
         return self._predicted(self._data.time - self._origin, False, seed)
 
+    @cached_property
+    def _expected(self) -> Prediction:
+        """What plots and reports show."""
+        return self.predict(seed=0)
+
     def forecast(self, horizon: float, *, seed: int | None = None) -> Prediction:
         """The counts up to `horizon` after the last row, about as far apart as the rows.
 

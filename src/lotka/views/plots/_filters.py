@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from lotka._errors import InputError
 from lotka._wording import listing, option, suggestion, with_error
 from lotka.inference._filter_result import Bands, Filter
+from lotka.inference._observed import Observed
 from lotka.model._group_tables import without_elements
 from lotka.model._model import network_of
 from lotka.model._strata import families
@@ -21,22 +22,33 @@ _MOST_HIDDEN_PANELS, _MOST_MARKED_ROWS = 4, 150
 _GAP = 3  # times the usual step: nothing is computed between rows, so a band does not cross it
 
 
+Panel = Callable[[Axes, str], None]  # given the heading that goes above its own title
+
+
 def draw_filter(result: Filter, request: Request) -> None:
     """With a figure to itself and no kind, it has the data on top, and below a panel for each hidden count."""
-    kind, groups = request.kind_among(_KINDS), _hidden_groups(result, request.species)
-    panels: list[Callable[[Axes, str], None]] = [partial(_draw_likelihood, result)]
-    if kind == "observed" or (request.kind is None and request.has_figure):
-        panels = [partial(_draw_observed, result, request.log)]
-    if kind == "hidden":
-        shown = groups[:_MOST_HIDDEN_PANELS] if request.has_figure else [[key for keys in groups for key in keys]]
-        hidden = [partial(_draw_hidden, result, keys, request.log) for keys in shown]
-        panels = [*(panels if request.kind is None and request.has_figure else []), *hidden]
+    kind, hidden = request.kind_among(_KINDS), hidden_panels(result, request)
+    observed: list[Panel] = [partial(_draw_observed, result, request.log)]
+    scores: list[Panel] = [partial(_draw_likelihood, result)]
+    panels = {"hidden": hidden, "observed": observed, "likelihood": scores}[kind]
+    if request.kind is None and request.has_figure:
+        panels = [*observed, *hidden]
+    value = with_error(result.log_likelihood, result.standard_error)
+    stack(panels, request, f"{result.model.name}: {result.method} filter, log-likelihood {value}\n")
+
+
+def hidden_panels(result: Filter, request: Request) -> list[Panel]:
+    groups = _hidden_groups(result, request.species)
+    shown = groups[:_MOST_HIDDEN_PANELS] if request.has_figure else [[key for keys in groups for key in keys]]
+    return [partial(_draw_hidden, result, keys, request.log) for keys in shown]
+
+
+def stack(panels: Sequence[Panel], request: Request, heading: str) -> None:
     axes = request.panels(len(panels))
     if len(axes) > 2:
         axes[0].figure.set_figheight(2.3 * len(axes))  # type: ignore[union-attr]
-    value = with_error(result.log_likelihood, result.standard_error)
     for k, (draw, ax) in enumerate(zip(panels, axes, strict=True)):
-        draw(ax, "" if k else f"{result.model.name}: {result.method} filter, log-likelihood {value}\n")
+        draw(ax, "" if k else heading)
         ax.set_xlabel(ax.get_xlabel() if ax is axes[-1] else "", parse_math=False)
 
 
@@ -54,9 +66,12 @@ def _hidden_groups(result: Filter, species: Sequence[str] | None) -> list[list[s
     return groups
 
 
-def _time_label(result: Filter) -> str:
-    data = result._observed.data
-    return f"days since {data.when(result._observed.origin)}" if data.dated else "time"
+def time_label(observed: Observed) -> str:
+    return f"days since {observed.data.when(observed.origin)}" if observed.data.dated else "time"
+
+
+def marker_size(rows: int) -> float:
+    return 4.5 if rows <= _MOST_MARKED_ROWS else 1.5
 
 
 def _draw_bands(result: Filter, ax: Axes, bands: Bands, keys: Sequence[str], log: bool, centre: str) -> list[Any]:
@@ -80,26 +95,26 @@ def _draw_bands(result: Filter, ax: Axes, bands: Bands, keys: Sequence[str], log
     return [*legend, (line_key(), centre), (line_key(GREY, lw=8, alpha=0.25), f"{result.level * 100:g}% band")]
 
 
-def _first_of(keys: Sequence[str]) -> str:
+def first_of(keys: Sequence[str]) -> str:
     return f" (the first {len(COLOURS)} of {len(keys):,})" if len(keys) > len(COLOURS) else ""
 
 
 def _draw_observed(result: Filter, log: bool, ax: Axes, heading: str) -> None:
     data = result._observed.data
     legend = _draw_bands(result, ax, result._ahead, data.names, log, "median")
-    size = 4.5 if len(result.time) <= _MOST_MARKED_ROWS else 1.5
+    size = marker_size(len(result.time))
     for values, colour in zip(data.counts.T, COLOURS, strict=False):
         ax.plot(result.time, values, "o", color=colour, mec=darker(colour), ms=size)
-    title = f"{heading}The data, and what the rows before predict{_first_of(data.names)}"
-    finish(ax, title, _time_label(result), "observed", [*legend, (line_key(marker="o", ms=4.5, ls=""), "data")])
+    title = f"{heading}The data, and what the rows before predict{first_of(data.names)}"
+    finish(
+        ax, title, time_label(result._observed), "observed", [*legend, (line_key(marker="o", ms=4.5, ls=""), "data")]
+    )
 
 
 def _draw_hidden(result: Filter, keys: Sequence[str], log: bool, ax: Axes, heading: str) -> None:
     legend = _draw_bands(result, ax, Bands(result.mean, result.lower, result.upper), keys, log, "mean")
-    title = (
-        f"{heading}{listing(keys, 4) if len(keys) <= 4 else 'Hidden counts'}, given the rows so far{_first_of(keys)}"
-    )
-    finish(ax, title, _time_label(result), "count", legend)
+    title = f"{heading}{listing(keys, 4) if len(keys) <= 4 else 'Hidden counts'}, given the rows so far{first_of(keys)}"
+    finish(ax, title, time_label(result._observed), "count", legend)
 
 
 def _draw_likelihood(result: Filter, ax: Axes, heading: str) -> None:
@@ -107,4 +122,4 @@ def _draw_likelihood(result: Filter, ax: Axes, heading: str) -> None:
     ax.vlines(result.time, result.by_row, 0, color=COLOURS[0], lw=3 if len(result.time) <= 60 else 0.7)
     mark = ax.plot(result.time[worst], result.by_row[worst], "o", color=COLOURS[1])[0]
     legend = [(mark, f"line {result._observed.data.lines[worst]} fits worst")]
-    finish(ax, f"{heading}What each row adds", _time_label(result), "log-likelihood", legend)
+    finish(ax, f"{heading}What each row adds", time_label(result._observed), "log-likelihood", legend)

@@ -51,6 +51,7 @@ _DRAWERS = {
     "Filter": "_filters.draw_filter",
     "Fit": "_fits.draw_fit",
     "Prediction": "_fits.draw_prediction",
+    "Posterior": "_parameters.draw_posterior",
     "OffspringFit": "_branching.draw_fit",
 }
 
@@ -81,6 +82,7 @@ def plot(
             shares) or "stop-times" (a histogram). For a scan: "stop-times" (their mean against the
             scanned value; the default if there is a stop condition) or "time" (the mean final counts).
             For a model with indices, "groups" draws a line for each of a few groups, or a heat map of many.
+            For a fit: "time", "hidden", "check", "profiles", and for its posterior "posterior", "trace" or "pair".
         species: What to show: species, elements such as "I[30-34]", each element as in "I[age]", or formulas such as
             "I/N" and "count(infection)". The default is the first totals, and the `:=` names that count reactions.
         log: Use a logarithmic scale.

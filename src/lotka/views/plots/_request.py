@@ -40,16 +40,31 @@ class Request:
         if self._ax is not None:
             assert count == 1
             return [self._ax]
+        figure = self._own_figure()
+        if count > 1:
+            figure.set_figheight(_PANEL_HEIGHT * count)
+        first = self._ax = figure.add_subplot(count, 1, 1)
+        shared = first if same_x else None
+        return [first, *(figure.add_subplot(count, 1, k, sharex=shared) for k in range(2, count + 1))]
+
+    def grid(self, count: int) -> list[Axes]:
+        """Like `panels`, but in two or three columns, and each with its own axes."""
+        if count == 1:
+            return [self.ax]
+        figure, columns = self._own_figure(), 2 if count <= 4 else 3
+        rows = -(-count // columns)
+        figure.set_size_inches(4 * columns, 2.8 * rows + 0.8)
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+        self._ax = axes[0]
+        return axes
+
+    def _own_figure(self) -> Figure:
         if self._figure is None:
             from matplotlib import pyplot
 
             with _NUMBERING:
                 self._figure = pyplot.figure(**FIGURE)
-        if count > 1:
-            self._figure.set_figheight(_PANEL_HEIGHT * count)
-        first = self._ax = self._figure.add_subplot(count, 1, 1)
-        shared = first if same_x else None
-        return [first, *(self._figure.add_subplot(count, 1, k, sharex=shared) for k in range(2, count + 1))]
+        return self._figure
 
     def kind_among(self, kinds: Collection[str]) -> str:
         """The kind that was asked for, or else the first."""

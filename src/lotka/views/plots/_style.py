@@ -46,6 +46,13 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend: Legend = ()
             text.set(text=label, parse_math=False, fontsize=9)
 
 
+def legend_below(ax: Axes, title: str, legend: Legend) -> None:
+    """One title and one legend for all the panels of the figure that `ax` is in."""
+    ax.figure.suptitle(title, x=0.01, ha="left", fontsize=12, parse_math=False)
+    handles, labels = zip(*legend, strict=True)
+    ax.figure.legend(handles, labels, loc="outside lower center", ncols=len(legend), frameon=False, fontsize=9)
+
+
 def retitle(ax: Axes, title: str) -> None:
     ax.set_title(title, loc="left", fontsize=11, parse_math=False)
 

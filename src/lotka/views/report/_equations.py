@@ -7,6 +7,7 @@ from typing import ClassVar
 from lotka._wording import number, table
 from lotka.model._model import Model, network_of
 from lotka.model._network import Network
+from lotka.model.text._rewrite import text_as_written
 from lotka.model.text._written import Written, written_statements
 from lotka.views.overview._sentences import about_means
 from lotka.views.report import _statements
@@ -29,7 +30,7 @@ def add_model(section: Section, model: Model, text: str | None = None) -> Sectio
     if model._source is None:
         _add_plain_model(section, model)
     else:
-        _add_written_model(section, model, written_statements(text or str(model)))
+        _add_written_model(section, model, written_statements(text or text_as_written(model)))
     return section
 
 

@@ -9,7 +9,7 @@ from lotka._wording import counted, number, with_error
 from lotka.inference._filter_result import Filter
 from lotka.model._group_tables import without_elements
 from lotka.model._model import network_of
-from lotka.views.plots._filters import draw_filter
+from lotka.views.plots._filters import hidden_panels
 from lotka.views.plots._request import Request
 from lotka.views.report._blocks import Section
 from lotka.views.report._equations import add_model
@@ -22,12 +22,13 @@ def filtered(section: Section, result: Filter) -> str:
     section.heading = "The likelihood and the hidden counts"
     section.finding = f"The log-likelihood is {with_error(result.log_likelihood, result.standard_error)}."
     section.add_summary(result)
-    add_filter_figures(section, result)
+    _add_rows(section, result)
+    add_hidden_counts(section, result)
     add_model(section, result.model)
     return f"{result.model.name}, filtered through counts"
 
 
-def add_filter_figures(section: Section, result: Filter) -> None:
+def _add_rows(section: Section, result: Filter) -> None:
     observed, ahead, how = result._observed, result._ahead, f"By {result._how()}."
     counts, percent = observed.data.counts, f"{result.level * 100:g}%"
     low, high = (np.column_stack(list(ends.values())) for ends in (ahead.lower, ahead.upper))
@@ -39,6 +40,10 @@ def add_filter_figures(section: Section, result: Filter) -> None:
     add_figure(section, result, sentence, how, kind="observed")
     worst = f"The row that fits worst is {observed.describe(result.worst_row)}."
     add_figure(section, result, worst, "Large counts have small probabilities even where they fit.", kind="likelihood")
+
+
+def add_hidden_counts(section: Section, result: Filter) -> None:
+    percent = f"{result.level * 100:g}%"
     for key in without_elements(network_of(result.model).strata, result.mean)[:_MOST_HIDDEN]:
         sentence = (
             f"At the last row, {key} is {number(result.mean[key][-1], 4)} on average, and with probability {percent} "
@@ -49,4 +54,4 @@ def add_filter_figures(section: Section, result: Filter) -> None:
 
 
 def _draw_hidden(result: Filter, key: str, ax: Axes) -> None:
-    draw_filter(result, Request(ax, "hidden", [key], False, None, True))
+    hidden_panels(result, Request(ax, "hidden", [key], False, None, True))[0](ax, "")

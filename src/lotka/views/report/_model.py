@@ -80,8 +80,6 @@ def report_on_model(
             warn_of_net_rates(network_of(model))
     two_way = two_way_model(model)
     seen = None if data is None else _observed(model, data, **reading)
-    if seen is not None and model._observations:
-        section.note("The counts are compared with the species themselves: a report leaves out the observe lines.")
     natural, last = natural_span(model), 0.0 if seen is None else float(seen.time[-1])
     end = network_of(model).data_end
     network_of(model).require_data_until(max(until or 0.0, last))
@@ -105,6 +103,10 @@ def report_on_model(
         raise failure
     if made is not None and made.runs < (runs or 0):
         section.note(f"The work allowed in a report buys {made.runs:,} runs of this model, not {runs:,}.")
+    if seen is not None and seen.by_observe_lines is not None:
+        with section.attempt("the data"):
+            lines, seen = seen, None
+            seen = lines.with_sets(two_way, made, seed)
     with section.attempt("the figures"):
         fill_runs(section, made, curve, questions, seen)
     section.facts = {"until": span, "runs": made and made.runs, "method": made.method if made else "ode"}
@@ -148,8 +150,12 @@ def _observed(
     **reading: Any,
 ) -> Observed:
     from lotka.inference._data import read_data
+    from lotka.inference._observed import read_observed
     from lotka.tables._table import Reading
 
+    if model._observations:
+        found = read_observed(source, model, observe, origin, time, where, Reading.of(reading))
+        return Observed(Path(found.data.name).name, found.times, {}, _assumptions(found.data), found)
     data = read_data(source, model, observe, time, where, Reading.of(reading))
     if events := [name for name in data.names if not network_of(model).counted_in(name)]:
         raise InputError(
@@ -158,9 +164,8 @@ def _observed(
         )
     start = data.origin(model._origin if origin is None else origin)
     counts = {name: column for name, column in zip(data.names, data.counts.T, strict=True) if np.isfinite(column).any()}
-    return Observed(
-        Path(data.name).name,
-        data.time - start,
-        counts,
-        (*data.notes, str(data.interpretation).replace("Read", "read", 1).removesuffix(".")),
-    )
+    return Observed(Path(data.name).name, data.time - start, counts, _assumptions(data))
+
+
+def _assumptions(data: Any) -> tuple[str, ...]:
+    return (*data.notes, str(data.interpretation).replace("Read", "read", 1).removesuffix("."))

@@ -24,7 +24,7 @@ def picture(draw: Callable[[Axes], object], sentence: str, method: str = "", tal
     figure.set_size_inches(_WIDE[0], 5.5 if tall else _WIDE[1])
     ax = figure.add_subplot()
     draw(ax)
-    title = ax.get_title(loc="left")
+    title = ax.get_title(loc="left").replace("\n", ". ")
     ax.set_title("", loc="left")
     _rasterise_heavy_lines(ax)
     wide = _address(figure)

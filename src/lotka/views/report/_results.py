@@ -28,6 +28,7 @@ _WRITERS = {
     "Filter": "_filters.filtered",
     "Fit": "_fits.fit",
     "Prediction": "_fits.prediction",
+    "Posterior": "_fits.posterior",
 }
 
 
@@ -61,7 +62,7 @@ def _cautions(results: Sequence[Any], warnings: Sequence[str], shown: list[Any])
 def _assumptions(results: Sequence[Any]) -> Section:
     def parts(result: Any) -> list[Any]:
         inner = getattr(result, "_places", {}).values() or getattr(result, "models", ())
-        return [result, getattr(result, "cases", None), *inner]
+        return [result, getattr(result, "cases", None), getattr(result, "posterior", None), *inner]
 
     texts = dict.fromkeys(text for each in results for part in parts(each) for text in getattr(part, "assumptions", ()))
     return Section("What was assumed", [Lines([f"Assumed: {text}."]) for text in texts])

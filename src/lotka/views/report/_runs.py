@@ -1,14 +1,16 @@
 """The section on random runs against the curve, and on observed counts against the runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from lotka._wording import counted, listing, number
-from lotka.model._model import network_of
+from lotka.inference._data_sets import data_sets
+from lotka.inference._observed import Observed as ObservedColumns
+from lotka.model._model import Model, network_of
 from lotka.numerics._arrays import Reals
 from lotka.numerics._output_times import evenly
 from lotka.ode._curve import Curve
@@ -24,6 +26,7 @@ from lotka.views.overview._sentences import (
     about_the_runs,
     leading_species,
 )
+from lotka.views.plots._data_sets import SETS, DataSets, sets_for
 from lotka.views.plots._over_time import plot_groups_over_time, plot_over_time
 from lotka.views.plots._state_space import plot_phase
 from lotka.views.plots._tracks import curve_at, curve_for, curve_track, sample_tracks, title
@@ -35,16 +38,31 @@ _PATHS, _PATHS_WITH_COUNTS = 10, 30
 
 @dataclass(frozen=True)
 class Observed:
-    """Counts of some species, NaN where missing, at times of the model."""
+    """Counts of some species, NaN where missing, at times of the model.
+
+    Where `observe` lines say how they arise, they are `by_observe_lines` instead, and are compared with `sets`.
+    """
 
     name: str
     time: Reals
     counts: dict[str, Reals]
     assumptions: tuple[str, ...]
+    by_observe_lines: ObservedColumns | None = None
+    sets: DataSets | None = None
+
+    def with_sets(self, model: Model, runs: Runs | None, seed: int) -> "Observed":
+        """By the method that `runs` could afford."""
+        assert self.by_observe_lines is not None
+        count, method = (SETS, "ode") if runs is None else (runs.runs, runs.method)
+        drawn = data_sets([model], self.time, min(count, sets_for(self.by_observe_lines)), seed, method, None)
+        return replace(self, sets=DataSets(self.by_observe_lines, drawn, 0.9, method))
 
 
 def draw_runs(ax: Axes, runs: Runs | None, curve: Curve | None, questions: Questions, seen: Observed | None) -> None:
     """The runs, the curve or both; with `seen`, only the observed species, and their counts on top."""
+    if seen is not None and seen.sets is not None:
+        seen.sets.draw(ax)
+        return
     result, shown = runs or curve, {key: key for key in (questions.species if seen is None else seen.counts)}
     assert result is not None
     counts = None if seen is None else (seen.time, np.array(list(seen.counts.values())))
@@ -71,7 +89,7 @@ def fill_runs(
     if result is None:
         return
     if seen is not None:
-        sentence = _about_counts(seen, runs)
+        sentence = _about_counts(seen, runs) if seen.sets is None else seen.sets.sentence()
         notes = "".join(f" Assumed: {each}." for each in seen.assumptions)
         section.blocks.append(
             picture(
