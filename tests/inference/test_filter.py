@@ -155,6 +155,7 @@ def test_dated_events_get_a_span_before_the_first_row():
         (DEATHS, {"found": [4, 1]}, {"method": "forward", "dt": 1}, "cannot be used, because binomial steps"),
         ("X -> ; X; X = 1", {"X": [1, 1]}, {}, "does not say how the data arise"),
         (DEATHS + "observe found ~ poisson(1)", {}, {}, "'found' has such a line already"),
+        (DEATHS + "origin 1978-01-21", {"time": [28512, 28513], "found": [4, 1]}, {}, "numbers, from 28512"),
         (DEATHS + "prior mu ~ uniform(0, 1)", {}, {}, "line 4: a prior is for a name with a value"),
     ],
 )

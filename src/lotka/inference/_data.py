@@ -86,7 +86,14 @@ def own_origin(model: Model, data: Data) -> Any:
                 f"{data.name} has dates, but the origin of {model.name} is the number {model._origin}. Give the data "
                 f"a column 'time' on the same scale, or give a date with {option('origin')}."
             )
-        return 0.0 if read_origin(model._origin)[1] and not data.dated else model._origin
+        if data.dated or not read_origin(model._origin)[1]:
+            return model._origin
+        if data.time[0] > max(1500, 10 * np.ptp(data.time)):  # years, or a spreadsheet's numbers for dates
+            raise InputError(
+                f"The origin of {model.name} is a date, but the times in {data.name} are numbers, from "
+                f"{data.time[0]:.10g}. Write them as dates, or say which number is time 0 with {option('origin')}."
+            )
+        return 0.0
     if network_of(model).data_end is not None and data.dated:
         raise InputError(
             f"{data.name} has dates, and the model a series. Say which day is time 0 with {option('origin')}."
