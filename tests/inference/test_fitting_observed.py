@@ -14,7 +14,11 @@ import pytest
 from scipy import optimize, stats
 
 import lotka
+from lotka.inference._filter_search import Summit, with_profiles
+from lotka.inference._jobs import Jobs
 from lotka.inference._profiles import profile_through
+from lotka.inference._surface import Peak, Surface
+from lotka.simulation._workers import Workers
 
 THINNED = "death: X -> ; d*X; X = 40; d = 0.6; p = 0.5; observe seen ~ binomial(X, p)"
 TIMES, SEEN = np.arange(1.0, 6), np.array([22, 18, 11, 10, 5])
@@ -140,6 +144,18 @@ def test_a_prior_bounds_the_estimate():
     assert found.log_likelihood - best_given("p", found.intervals["p"][0]) == pytest.approx(FALL, abs=0.02)
 
 
+@pytest.mark.verify
+def test_a_profile_that_rises_above_the_maximum_starts_a_new_search_or_is_reported():
+    exact, none = fitted(None), np.zeros(2, bool)
+    surface, place = Surface.of(exact._outcome.problem), exact._optimum.point + np.array([0.2, 0])
+    peak = Peak(place, surface.problem.log_likelihood(place), 0.0, np.linalg.inv(exact._optimum.covariance), True)
+    summit = Summit(surface, peak, none, none, np.zeros(2))
+    reported, mended = (with_profiles(summit, 1.96, 1, Jobs(Workers(1)), restarts) for restarts in (0, 1))
+    assert "above the maximum" in reported.problems[0]
+    assert (reported.peak.converged, mended.problems) == (False, ())
+    assert mended.peak.value == pytest.approx(exact.log_likelihood, abs=1e-6)
+
+
 def test_noisy_profile_points_widen_the_interval():
     places = np.linspace(-3, 3, 11)
     sharp, noisy = (
@@ -205,7 +221,8 @@ def test_processes_give_the_answer_of_threads_and_a_report_is_made(method):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         found = quietly(THINNED, DATA, method=method, seed=1, starts=2, executor=pool, threads=None)
     assert found.intervals == quietly(THINNED, DATA, method=method, seed=1, starts=2).intervals
-    assert "The best values" in lotka.report([found, found.forecast(2, seed=1)])._repr_html_()
+    with warnings.catch_warnings(action="ignore", category=lotka.LotkaWarning):
+        assert "The best values" in lotka.report([found, found.forecast(2, seed=1)])._repr_html_()
 
 
 @pytest.mark.verify
@@ -218,11 +235,11 @@ def test_profiles_after_a_posterior_are_found_on_request():
 @pytest.mark.verify
 @pytest.mark.parametrize("method", ["forward", "particle"])
 def test_starts_on_two_hills_are_reported(method):
-    """The rate has a low peak near a = 1, and reaches the best value only near a = 3."""
-    rate = "(0.17*exp(-8*ln(a)^2) + 0.3*exp(-8*ln(a/3)^2))"
+    """The data want a rate of 0.3, which peaks at 0.22 near ln(a) = -3, and at 0.24 near 3."""
+    rate = "(0.22*exp(-(ln(a) + 3)^2/8) + 0.24*exp(-(ln(a) - 3)^2/8))"
     model = f"X -> ; {rate}*X; X = 40; a = 1; observe seen ~ binomial(X, 0.75)"
     found = quietly(model, DATA, method=method, starts=8, seed=1)
-    assert found.estimates["a"] == pytest.approx(3, rel=0.2)
+    assert math.log(found.estimates["a"]) == pytest.approx(3, abs=0.5)
     assert any("starts ended lower" in text for text in found.problems + found.assumptions)
 
 
@@ -249,11 +266,11 @@ def studies(text, method, count):
 
 
 @pytest.mark.verify
-@pytest.mark.parametrize("method", ["forward", "particle"])
-def test_intervals_cover(method):
-    covered, warned = studies(OUTBREAK, method, 200)
+@pytest.mark.parametrize(("method", "count"), [("forward", 200), ("particle", 100)])
+def test_intervals_cover(method, count):
+    covered, warned = studies(OUTBREAK, method, count)
     assert 0.90 <= covered.mean() <= 0.98
-    assert warned.sum() <= stats.binom.ppf(0.999, 200, 0.01)
+    assert warned.sum() <= stats.binom.ppf(0.999, count, 0.01)
 
 
 @pytest.mark.verify

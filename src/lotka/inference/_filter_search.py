@@ -7,6 +7,7 @@ regression a noisy one.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotka._errors import LotkaError, SimulationError
-from lotka._wording import listing, number, option
+from lotka._wording import listing, number, option, without_options
 from lotka.inference._iterated_filtering import iterated_filtering
 from lotka.inference._jobs import Jobs
 from lotka.inference._local_regression import polished
@@ -139,7 +140,12 @@ def summit_at(surface: Surface, peak: Peak, seed: int, jobs: Jobs) -> Summit:
         if better is peak or attempt == 2:
             break
         peak = climb(surface, better, np.arange(size), sub_seed(seed, "again", attempt), jobs)
-    surface, errors = replace(surface, sides=sides, shoulders=np.nan_to_num(shoulders)), np.zeros(size)
+    return _finished(replace(surface, sides=sides, shoulders=np.nan_to_num(shoulders)), peak, idle, seed, jobs)
+
+
+def _finished(surface: Surface, peak: Peak, idle: NDArray[np.bool_], seed: int, jobs: Jobs) -> Summit:
+    """The best of the other parameters, with the folded ones on their boundaries."""
+    size, sides, errors = len(idle), surface.sides, np.zeros(len(idle))
     is_free = (sides == 0) & ~idle
     free = np.flatnonzero(is_free)
     if not is_free.all():
@@ -170,18 +176,24 @@ def _looked_along(surface: Surface, peak: Peak, k: int, seed: int, jobs: Jobs) -
     outwards = 1 if peak.place[k] > surface.problem.scale.start[k] else -1
     for side in (outwards, -outwards):
         if is_level(side):
-            for shift in -side * np.arange(1.5, 1.5 * REACH, 1.5):
-                if (fall := drop(float(shift))[0]) > 0.5:
-                    shoulder = peak.place[k] + shift + side * min(math.log(2 * fall), 1.5)
-                    # A plateau that is better than the peak is the boundary itself.
-                    inner = [each for each in seen if side * (each.place[k] - peak.place[k]) <= 0]
-                    highest = max(seen, key=lambda each: each.value)
-                    return side * is_bounded, shoulder, highest if highest in inner else peak
+            if (shift := _shoulder(lambda shift: drop(shift)[0], side)) is not None:
+                # A plateau that is better than the peak is the boundary itself.
+                highest = max(seen, key=lambda each: each.value)
+                is_inside = side * (highest.place[k] - peak.place[k]) < 0
+                return side * is_bounded, peak.place[k] + shift, highest if is_inside else peak
             if is_level(-side) and len(seen) == 1:
                 return 0, math.nan, peak
             if side != outwards:
                 break
     return 0, 0.0, max(seen, key=lambda each: each.value)
+
+
+def _shoulder(fall_at: Callable[[float], float], side: int) -> float | None:
+    """The shift, away from a boundary on that side, at which the log-likelihood has fallen by about a half."""
+    for shift in (-side * np.arange(1.5, 1.5 * REACH, 1.5)).tolist():
+        if (fall := fall_at(shift)) > 0.5:
+            return float(shift + side * min(math.log(2 * fall), 1.5))
+    return None
 
 
 def with_profiles(summit: Summit, root: float, seed: int, jobs: Jobs, restarts: int = _MOST_RESTARTS) -> Summit:
@@ -200,6 +212,8 @@ def with_profiles(summit: Summit, root: float, seed: int, jobs: Jobs, restarts: 
 
     higher = [(p, k) for (k, _), points in walks.items() for p in points if p.value > top.value + margin(p)]
     problems = []
+    if restarts and not higher and (edge := _on_a_boundary(summit, walks, seed, jobs)) is not None:
+        return with_profiles(edge, root, sub_seed(seed, "boundary"), jobs, restarts - 1)
     if higher:
         best, k = max(higher, key=lambda each: each[0].value)
         if restarts:
@@ -225,6 +239,34 @@ def with_profiles(summit: Summit, root: float, seed: int, jobs: Jobs, restarts: 
     return replace(summit, peak=top, ridged=ridged, profiles=profiles, problems=tuple(problems))
 
 
+def _on_a_boundary(summit: Summit, walks: dict[tuple[int, int], list[Peak]], seed: int, jobs: Jobs) -> Summit | None:
+    """The maximum at the far end of a profile that stays as high as `summit` on just one side, if that is a boundary.
+
+    Noise stops a climb short of a boundary, and the other parameters make up for the rest of the way.
+    """
+    surface, top = summit.surface, summit.peak
+
+    def is_level(k: int, side: int) -> bool:
+        far = [each for each in walks.get((k, side), ()) if abs(each.place[k] - top.place[k]) > 2]
+        if not far or abs(far[-1].place[k] - top.place[k]) < 5:
+            return False
+        error = math.hypot(top.error, *(each.error / len(far) for each in far))
+        return bool(np.mean([each.value for each in far]) > top.value - 2 * error - 1e-6)
+
+    def fall_at(far: Peak, k: int, shift: float) -> float:
+        return far.value - surface.height(far.place + shift * np.eye(len(far.place))[k], sub_seed(seed, shift), jobs)[0]
+
+    for k, side in walks:
+        if surface.sides[k] or math.isinf(surface.problem.scale.low[k]) or not is_level(k, side) or is_level(k, -side):
+            continue
+        far, here = walks[k, side][-1], np.arange(len(top.place)) == k
+        # On a ridge that runs off, the others must follow, so a step further out leaves it.
+        if fall_at(far, k, 3.0 * side) < 0.05 + 4 * far.error and (shift := _shoulder(partial(fall_at, far, k), side)):
+            sides, shoulders = surface.sides + side * here, np.where(here, far.place + shift, surface.shoulders)
+            return _finished(replace(surface, sides=sides, shoulders=shoulders), far, summit.idle, seed, jobs)
+    return None
+
+
 def _profile(summit: Summit, k: int, sides: list[list[Peak]], root: float) -> tuple[Profile, list[str]]:
     surface, top, problem = summit.surface, summit.peak, summit.surface.problem
     name, points, doubts = problem.names[k], [top], []
@@ -240,7 +282,8 @@ def _profile(summit: Summit, k: int, sides: list[list[Peak]], root: float) -> tu
         *possible, last = walked
         is_open = all(top.value - each.value < root**2 / 2 for each in possible)
         if is_open and last.value == -math.inf and (fault := _fault(surface, last.place)):
-            doubts.append(f"The profile of {name} cannot be followed to {_describe(surface, last.place)}. {fault}")
+            where = _describe(surface, last.place)
+            doubts.append(f"The profile of {name} cannot be followed to {where}. {without_options(str(fault))}")
             points += possible if isinstance(fault, SimulationError) else walked
             continue
         points += walked

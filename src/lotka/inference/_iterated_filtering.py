@@ -40,6 +40,8 @@ class Swarm(NamedTuple):
 
 def iterated_filtering(problem: Problem, start: Reals, particles: int, seed: int, watcher: Watcher | None) -> Reals:
     """The centre of the last swarm."""
+    if not np.any(_walkers(network_of(problem.model), problem.names)):
+        return start
     points, caution = np.tile(start, (particles, 1)), 1.0
     for turn, walk in enumerate(np.geomspace(_FIRST_WALK, _LAST_WALK, _PASSES)):
         alive = held_at(watcher, turn / _PASSES)

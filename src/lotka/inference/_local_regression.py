@@ -66,20 +66,23 @@ def polished(surface: Surface, start: Peak, free: Indices, seed: int, jobs: Jobs
     Cubic terms keep a skewed likelihood from pulling the maximum aside.
     """
     finer = replace(surface, particles=2 * surface.particles, noise=surface.noise / math.sqrt(2))
-    peak, errors, size = start, np.full(len(start.place), math.nan), len(free)
+    peak, guess, errors, size = start, start.curvature, np.full(len(start.place), math.nan), len(free)
     for turn in range(3 if size else 0):
-        axes, count = round_axes(start.curvature, free), 60 + 30 * size + 2 * size**2
+        axes, count = round_axes(guess, free), 60 + 30 * size + 2 * size**2
         has_cubics, own_seed = size <= _MOST_FOR_CUBICS, sub_seed(seed, turn)
-        found = _fitted(finer, peak.place, start.curvature, axes, count, (0.5, 1.6), 2.0, has_cubics, own_seed, jobs)
+        found = _fitted(finer, peak.place, guess, axes, count, (0.5, 1.6), 2.0, has_cubics, own_seed, jobs)
         if found is None:
             return replace(start, converged=False), errors
         (step, gain), (sizes, ways) = found.step(), np.linalg.eigh(found.bends)
         moves = axes.T @ (ways / np.maximum(np.abs(sizes), 0.02)) @ ways.T
         errors = np.sqrt(np.diag(moves @ found.spread @ moves.T))
-        curvature = with_curvature(start.curvature, free, axes, found.bends)
+        curvature = with_curvature(guess, free, axes, found.bends)
         peak = replace(peak, place=peak.place + step @ axes, curvature=curvature, converged=gain < 0.2)
-        if gain < 0.05:
+        # Along an axis that proves too short, the curvature is lost in the noise.
+        is_cramped = (np.linalg.norm(ways.T @ axes, axis=1)[sizes < 0.5] < 0.6).any()
+        if gain < 0.05 and not is_cramped:
             break
+        guess = with_curvature(guess, free, axes, ways * np.clip(sizes, _FLATTEST, 100) @ ways.T)
     value, error = finer.height(peak.place, sub_seed(seed, "height"), jobs, 24)
     return replace(peak, value=value, error=error), errors
 

@@ -161,8 +161,9 @@ def _by_filters(problem: Problem, is_open: bool, settings: Settings, jobs: Jobs,
     jobs.stage(0.4 * last)
     if problem.method == "forward" and (exact := _exact(problem, starts[0].place, is_open, settings)) is not None:
         surface = Surface.of(exact)
-        points = [each.place for each in starts] + [problem.scale.start] * (starts[-1].value == -math.inf)
-        starts = ranked(surface, points, seed, jobs)
+        # Where particles cannot follow the data, the model's own values may be better than any that they found.
+        own = [problem.scale.start] if starts[-1].value == -math.inf else []
+        starts = ranked(surface, [*(each.place for each in starts), *own], seed, jobs)[: settings.starts]
     else:
         surface = calibrated(surface, starts[0].place, settings.particles is not None, seed, jobs)
     if starts[0].value == -math.inf:  # the filter says which row is at fault
@@ -181,7 +182,7 @@ def _by_filters(problem: Problem, is_open: bool, settings: Settings, jobs: Jobs,
     checked = filtered if 0.9 <= settings.level <= 0.99 else _filtered(problem, best_point, 0.95, sizes, jobs)
     optimum = replace(summit.optimum, value=filtered.log_likelihood)
     problems = [*optimum.problems(names), *summit.problems, *filtered.problems]
-    lower += [-math.inf] * (len(starts) == settings.starts) * sum(each.value == -math.inf for each in starts)
+    lower += [each.value for each in starts if each.value == -math.inf]
     problems += _disagreeing(lower, best.value, len(starts), notes)
     problems += misfit(problem.observed, checked._ahead, checked.level, len(names))
     if surface.noise > 1:
