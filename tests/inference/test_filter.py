@@ -1,6 +1,7 @@
 """Both filters, against a hidden Markov model that is written out with SciPy."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -46,11 +47,11 @@ def test_the_forward_algorithm():
 
 def test_particles_agree_within_their_stated_error():
     terms, means, _ = by_matrices()
-    found = lotka.filter(lotka.parse(PREVALENCE), DATA, particles=4000, replicates=40, seed=1)
-    assert abs(found.log_likelihood - terms.sum()) < 4 * found.standard_error < 0.03
+    found = lotka.filter(lotka.parse(PREVALENCE), DATA, particles=8000, replicates=40, seed=1)
+    assert abs(found.log_likelihood - terms.sum()) < 4 * found.standard_error < 0.02
     assert found.by_row == pytest.approx(terms, abs=0.015)
     assert found.mean["X"] == pytest.approx(means, rel=0.01)
-    assert found.ess[2] == 4000
+    assert found.ess[2] == 8000
 
 
 def test_likelihoods_are_averaged_and_not_their_logarithms():
@@ -135,6 +136,21 @@ def test_dated_events_get_a_span_before_the_first_row():
     found = lotka.filter(lotka.parse(DEATHS), {"date": ["2021-03-02", "2021-03-03"], "found": [4, 2]})
     assert found.log_likelihood == pytest.approx(found_in([(0, 1), (1, 2)], [4, 2]))
     assert "the model starts at 2021-03-01, one row before the first" in found.assumptions
+
+
+@pytest.mark.parametrize(
+    ("moment", "first", "options", "message"),
+    [
+        (1961, 1960, {}, "compares time with 1961, but .* counts from 1959, .* write 2 for 1961"),
+        (1961, 1960, {"origin": 1958}, "write 3 for 1961"),
+        (1, 0, {}, "nothing says when it starts.* counts from -1, and the first row is at time 1"),
+    ],
+)
+def test_a_formula_that_may_mean_the_clock_of_the_data_warns(moment, first, options, message):
+    model = lotka.parse(DEATHS.replace("0.2*X", f"piecewise(0.2, time < change, 0.1)*X; change = {moment}"))
+    with pytest.warns(lotka.LotkaWarning) as given:
+        lotka.filter(model, {"time": [first, first + 1], "found": [4, 2]}, particles=2000, seed=1, **options)
+    assert any(re.search(message, str(each.message)) for each in given)
 
 
 @pytest.mark.parametrize(

@@ -279,3 +279,10 @@ def test_overdispersed_counts_warn():
     print(f"without a warning, it covers {covered[~warned].mean():.3f}")
     assert covered.mean() < 0.95 - 3 * math.sqrt(0.95 * 0.05 / 100)
     assert warned.mean() > 0.5
+
+
+@pytest.mark.parametrize(("first", "advice"), [(0, "It lies at time 0"), (1, "No values near")])
+def test_the_ode_refuses_a_count_where_its_mean_is_zero(first, advice):
+    text = "X -> Y; d*X*(time > 1.5); X = 40; Y = 0; d = 0.6; observe seen ~ poisson(Y)"
+    with pytest.raises(lotka.InputError, match=rf"likelihood of zero: there seen is poisson\(0\). {advice}"):
+        quietly(text, {"time": [first, 2, 3, 4], "seen": [1, 9, 20, 30]}, method="ode", starts=1)

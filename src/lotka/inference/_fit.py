@@ -14,6 +14,7 @@ from lotka._checks import checked_seed, choice, confidence, given, whole
 from lotka._errors import InputError, LotkaError, collected_warnings, warn
 from lotka._wording import counted, listing, number, option, setting
 from lotka.inference import _ode_likelihood
+from lotka.inference._clocks import compare_clocks
 from lotka.inference._data import Data, own_origin, read_data, states_of
 from lotka.inference._estimated import estimated_names
 from lotka.inference._jobs import Jobs
@@ -366,6 +367,7 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
             f"{noise} noise needs {'positive' if is_gaussian else 'whole'} counts. Choose another {option('noise')}."
         )
     start = data.origin(own_origin(model, data) if origin is None else origin)
+    compare_clocks(model, data, start, is_guessed=False)
     if drawn := [key for key in network_of(model).drawn if key not in search.names]:
         data.notes.append(f"the ODE uses the mean of {listing(drawn)}")
     data = _with_known_spans(data.rows(data.time >= start), model, start)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lotka._errors import InputError, ModelError, warn
 from lotka._wording import counted, listing, number, option, suggestion
+from lotka.inference._clocks import compare_clocks
 from lotka.inference._data import MOST_ROWS, Data, own_origin
 from lotka.model._draws import FAMILIES
 from lotka.model._model import Model, network_of
@@ -80,7 +81,9 @@ def read_observed(
     data = replace(found.value, notes=found.notes, interpretation=found.interpretation)
     if len(data.time) > MOST_ROWS:
         raise InputError(f"{data.name} has {len(data.time):,} times, and the limit is {MOST_ROWS:,}. Use a part.")
-    start = _start(data, _origin_in(data, model) if origin is None else origin, counts_events(network))
+    origin = _origin_in(data, model) if origin is None else origin
+    start = _start(data, origin, counts_events(network))
+    compare_clocks(model, data, start, origin is None)
     observed = Observed(data.rows(data.time >= start), start)
     network.require_data_until(float(observed.times[-1]))
     if any(counts_events(network)):

@@ -19,6 +19,7 @@ from lotka.numerics._arrays import Reals
 from lotka.simulation._observing import expanded_observations, observation_parameters
 
 _NUDGE = 1e-5
+_LEAST = 1e-100  # of a species, so that a search can find its way out of an impossible region
 Lines = list[tuple[str, str, list[Any]]]
 
 
@@ -41,10 +42,10 @@ def unrounded(model: Model, names: Sequence[str]) -> Model:
     return replace(model, _values=values, _definitions=definitions)
 
 
-def ode_lines(model: Model, times: Reals) -> Lines:
+def ode_lines(model: Model, times: Reals, least: float = _LEAST) -> Lines:
     """Each `observe` line's column, family and parameters along the solution."""
     network = network_of(counting_observed(model))
-    return _lines(network, solution(network, times).states, times, network.initial)
+    return _lines(network, solution(network, times).states, times, network.initial, least)
 
 
 def ode_terms(model: Model, observed: Observed) -> Reals:
@@ -52,10 +53,10 @@ def ode_terms(model: Model, observed: Observed) -> Reals:
     return terms_of(ode_lines(model, observed.times), observed)
 
 
-def _lines(network: Network, states: Reals, times: Reals, initial: Mapping[str, Any]) -> Lines:
+def _lines(network: Network, states: Reals, times: Reals, initial: Mapping[str, Any], least: float = _LEAST) -> Lines:
     states, counters = states.copy(), [network.index[key] for key in network.counters if key in network.index]
     states[..., counters] = np.diff(states[..., counters], axis=-2, prepend=0)
-    states[..., : len(network.counted)] = np.maximum(states[..., : len(network.counted)], 1e-100)
+    states[..., : len(network.counted)] = np.maximum(states[..., : len(network.counted)], least)
     return list(observation_parameters(network, reader(network, states, times, initial), "", are_counts=False))
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from lotka._errors import InputError, LotkaError
-from lotka._wording import listing, number, setting
+from lotka._wording import listing, number, option, setting
 from lotka.inference._jobs import Jobs
 from lotka.inference._observed_ode import has_gradient, ode_lines, terms_of, unrounded, with_gradient
 from lotka.inference._problem import Problem
@@ -46,7 +46,7 @@ def ode_optimum(problem: Problem, starts: int, watcher: Watcher) -> Optimum:
     with np.errstate(all="ignore"):
         values = np.nan_to_num([problem.log_likelihood(probe) for probe in probes], nan=-math.inf, neginf=-math.inf)
     if not is_possible and values.max() == -math.inf:
-        raise _impossible(problem)
+        _require_possible(problem, first)
 
     def watched(point: Reals) -> tuple[float, Reals]:
         watcher(1 - 0.995 ** next(calls))
@@ -54,6 +54,7 @@ def ode_optimum(problem: Problem, starts: int, watcher: Watcher) -> Optimum:
 
     chosen = [first, *probes[np.argsort(-values)[: starts - is_possible]]]
     best = maximise(problem.log_likelihood, chosen, watched if has_gradient(problem.model) else None)
+    _require_possible(problem, best.point)
     return best.on(problem.log_likelihood, partial(_both, problem) if has_gradient(problem.model) else None)
 
 
@@ -64,16 +65,22 @@ def _both(problem: Problem, point: Reals) -> tuple[float, Reals]:
         return -math.inf, 0 * point
 
 
-def _impossible(problem: Problem) -> InputError:
+def _require_possible(problem: Problem, point: Reals) -> None:
     observed = problem.observed
-    lines = ode_lines(problem.at(problem.scale.start), observed.times)
-    row, column = np.argwhere(~(terms_of(lines, observed) > -math.inf))[0]
+    lines = ode_lines(problem.at(point), observed.times, least=0.0)
+    if not len(impossible := np.argwhere(~(terms_of(lines, observed) > -math.inf))):
+        return
+    row, column = impossible[0]
     key, family, args = lines[column]
     given = ", ".join(number(float(np.broadcast_to(arg, len(observed.times))[row]), 4) for arg in args)
-    return InputError(
-        f"The ODE gives {observed.describe(row)} a likelihood of zero: there {key} is {family}({given}). No values "
-        f"near the model's do better. Estimate the start too, observe it by poisson, or use "
+    advice = (
+        f"No values near the model's do better. Estimate the start too, observe it by poisson, or use "
         f"{setting('method', 'forward')} or 'particle', which allow for chance in the events."
+        if observed.times[row]
+        else f"It lies at time 0, before any event. Estimate the start, or give an earlier {option('origin')}."
+    )
+    raise InputError(
+        f"The ODE gives {observed.describe(row)} a likelihood of zero: there {key} is {family}({given}). {advice}"
     )
 
 

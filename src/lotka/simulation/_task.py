@@ -39,7 +39,7 @@ class Task:
     max_events: int
     method: str
     dt: float | None
-    splits_net_rates: bool = True  # false in files saved by releases that ran them one way
+    splits_net_rates: bool = True  # false in files of release 0.1.0, which ran them one way and thinned differently
     course_until: float | None = None  # how far rate rules are solved, if further than `until`
 
     def __getstate__(self) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def report_on_results(results: Sequence[Any], warnings: Sequence[str] = ()) -> R
         with section.attempt("the rest of this section"):
             titles.append(getattr(import_module(f"lotka.views.report.{module}"), function)(section, result))
         sections.append(section)
-    seed = next((each.seed for each in results if hasattr(each, "seed")), None)
+    seed = next((each.seed for each in results if getattr(each, "seed", None) is not None), None)
     cautions = _cautions(results, warnings, [block for section in sections for block in section.blocks])
     return Report(next(iter(titles), "Results"), seed, "", (cautions, *sections, _assumptions(results)))
 
