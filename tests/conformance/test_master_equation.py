@@ -5,10 +5,16 @@ from conformance.dsmts import CASES
 
 import lotka
 
-WITH_STATE_EVENTS = {"00033"}
+WITH_STATE_EVENTS, SLOW = {"00033"}, {"00007", "00025"}
 
 
-@pytest.mark.parametrize("case", sorted(set(CASES) - WITH_STATE_EVENTS))
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.verify] * (case in SLOW))
+        for case in sorted(set(CASES) - WITH_STATE_EVENTS)
+    ],
+)
 def test_dsmts_to_five_digits(shared, case):
     folder = shared / "data" / "dsmts"
     expected = pd.read_csv(folder / f"{case}-results.csv")

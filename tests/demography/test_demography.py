@@ -107,6 +107,7 @@ def walk(random, times, mu=-0.02, sigma=0.15):
     return {"year": times, "n": 500 * np.exp(np.cumsum(random.normal(mu * gaps, sigma * np.sqrt(gaps))))}
 
 
+@pytest.mark.verify
 def test_viability_covers_with_uneven_gaps():
     random, held = np.random.default_rng(1), []
     times = np.cumsum(random.integers(1, 5, 15))

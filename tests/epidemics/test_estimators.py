@@ -51,6 +51,7 @@ def test_the_posterior_by_hand_with_imported_cases():
 
 
 @pytest.mark.filterwarnings("ignore:.*under way")
+@pytest.mark.verify
 def test_the_posterior_covers_renewal_epidemics():
     random, weights, held = np.random.default_rng(1), serial_interval(4.7, 2.9), []
     for _ in range(400):
@@ -87,7 +88,9 @@ def test_the_simple_interval():
     assert found.upper[-1] - found.r[-1] == pytest.approx(1.96 * found.r[-7:].std(ddof=1) / 7**0.5)
 
 
-@pytest.mark.parametrize(("kind", "method"), [("weekday", "rki"), ("branching", "harris")])
+@pytest.mark.parametrize(
+    ("kind", "method"), [pytest.param("weekday", "rki", marks=pytest.mark.verify), ("branching", "harris")]
+)
 @pytest.mark.filterwarnings("ignore:.*fall off")
 def test_coverage(kind, method):
     assert 0.90 <= coverage(kind, method, 7, epidemics=100).mean() <= 0.98

@@ -138,6 +138,13 @@ def test_dated_events_get_a_span_before_the_first_row():
     assert "the model starts at 2021-03-01, one row before the first" in found.assumptions
 
 
+def test_weeks_beside_dates_warn_of_the_unit():
+    model, data = lotka.parse(DEATHS), {"week": [1, 2], "date": ["2021-03-08", "2021-03-15"], "found": [4, 2]}
+    with pytest.warns(lotka.LotkaWarning, match="both dates and 'week'"):
+        lotka.filter(model, data)
+    assert lotka.filter(model, data, time="week").log_likelihood == pytest.approx(found_in([(0, 1), (1, 2)], [4, 2]))
+
+
 @pytest.mark.parametrize(
     ("moment", "first", "options", "message"),
     [
@@ -172,6 +179,7 @@ def test_a_formula_that_may_mean_the_clock_of_the_data_warns(moment, first, opti
         ("X -> ; X; X = 1", {"X": [1, 1]}, {}, "does not say how the data arise"),
         (DEATHS + "observe found ~ poisson(1)", {}, {}, "'found' has such a line already"),
         (DEATHS + "origin 1978-01-21", {"time": [28512, 28513], "found": [4, 1]}, {}, "numbers, from 28512"),
+        (DEATHS + "observe size ~ lognormal(X, 1)", {"found": [4, 1], "size": [3, 0]}, {}, "0 in size is not positive"),
         (DEATHS + "prior mu ~ uniform(0, 1)", {}, {}, "line 4: a prior is for a name with a value"),
     ],
 )

@@ -286,3 +286,10 @@ def test_the_ode_refuses_a_count_where_its_mean_is_zero(first, advice):
     text = "X -> Y; d*X*(time > 1.5); X = 40; Y = 0; d = 0.6; observe seen ~ poisson(Y)"
     with pytest.raises(lotka.InputError, match=rf"likelihood of zero: there seen is poisson\(0\). {advice}"):
         quietly(text, {"time": [first, 2, 3, 4], "seen": [1, 9, 20, 30]}, method="ode", starts=1)
+
+
+def test_a_forecast_warns_of_a_value_that_the_data_do_not_bound():
+    text = "=> X; r*X*(1 - X/K); X = 5; r = 0.5; K = 1000; observe seen ~ poisson(X)"
+    found = quietly(text, {"time": [1, 2, 3, 4, 5], "seen": [8, 13, 22, 36, 64]}, method="ode", starts=1)
+    with pytest.warns(lotka.LotkaWarning, match="leaves out the uncertainty of K"):
+        found.forecast(5, seed=1)

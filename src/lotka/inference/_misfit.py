@@ -37,7 +37,7 @@ def misfit(observed: Observed, ahead: Bands, level: float, parameters: int) -> l
         freedom = int(((upper > lower) | (scores > 0)).sum()) - parameters / len(data.names)
         if freedom >= 1 and special.chdtrc(freedom, total := float(scores @ scores)) < _FALSE_ALARM:
             found.append(
-                f"The values of {key} vary {total / freedom:.2g} times as much as the fitted model predicts, or more, "
+                f"The values of {key} vary roughly {total / freedom:.2g} times as much as the fitted model predicts, "
                 "so the estimates may be biased and the intervals too narrow. Allow more error in its observe line, as "
                 "negative_binomial does, or mend the model."
             )

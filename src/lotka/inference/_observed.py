@@ -33,6 +33,7 @@ from lotka.tables._times import TIME, times_in
 from lotka.tables._where import Where
 
 _UNEVEN = 1.5  # times the usual gap
+_LEAST_DAYS = {"week": 7, "biweek": 14, "fortnight": 14, "month": 28, "year": 300}  # between rows that a unit numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,8 @@ def read_observed(
     compare_clocks(model, data, start, origin is None)
     observed = Observed(data.rows(data.time >= start), start)
     network.require_data_until(float(observed.times[-1]))
+    if time is None and origin is None and data.dated:
+        _look_at_the_unit(table, data)
     if any(counts_events(network)):
         _look_at_spans(observed, network)
     return observed
@@ -116,6 +119,16 @@ def _numbered_time(table: Table, model: Model, origin: Any) -> str | None:
     given = model._origin if origin is None else origin
     is_number = given is not None and str(given).removeprefix("-").replace(".", "", 1).isdecimal()
     return numbered_time(table) if is_number else None
+
+
+def _look_at_the_unit(table: Table, data: Data) -> None:
+    """Weeks that are numbered beside their dates suggest rates by the week."""
+    step = np.median(np.diff(data.time)) if len(data.time) > 1 else 0.0
+    if units := [text for text in table.headings if step >= _LEAST_DAYS.get(key(text).removesuffix("s"), np.inf)]:
+        warn(
+            f"{data.name} has both dates and '{units[0]}'. The dates are used, so the model's rates are taken to be by "
+            f"the day. Name the column for the time with {option('time')}."
+        )
 
 
 def _roles(network: Network) -> list[Role]:
@@ -203,7 +216,10 @@ def _values(match: Match, network: Network, name: str, family: str) -> Reals:
         values = np.where(found == label, values, np.nan)
     if is_whole and (wrong := (values < 0) | (values % 1 > 0)).any():
         problem = f"{number(values[wrong.argmax()])} in {match[role].label} is no count, which {family} needs"
-        table.fail(int(wrong.argmax()), f"{problem}. Correct it, leave the cell empty, or observe it by normal(...).")
+        table.fail(int(wrong.argmax()), f"{problem}. Round it, leave the cell empty, or observe it by normal(...).")
+    if family == "lognormal" and (wrong := values <= 0).any():
+        problem = f"{number(values[wrong.argmax()])} in {match[role].label} is not positive, which lognormal needs"
+        table.fail(int(wrong.argmax()), f"{problem}. Observe it by normal(...) or by a distribution of counts.")
     return values
 
 

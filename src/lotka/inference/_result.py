@@ -14,7 +14,7 @@ from scipy import special
 from lotka._checks import checked_seed, positive
 from lotka._errors import InputError, warn
 from lotka._summary import Summarised
-from lotka._wording import counted, number, table, with_error
+from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.inference._data import Data
 from lotka.inference._filter_result import Filter
 from lotka.inference._jobs import Jobs
@@ -265,10 +265,26 @@ class Fit(Summarised, FromTable):
             raise InputError(
                 f"A forecast goes at most {_MOST_POINTS} rows ahead, which is {_MOST_POINTS * gap:g} here."
             )
+        self._warn_of_what_is_held()
         if self._outcome is None:
             return self._predicted(last + np.linspace(0, horizon, steps + 1), True, seed)
         span = steps * gap if any(counts_events(network_of(self.model))) else horizon
         return self._observations(self._outcome, last + np.linspace(0, span, steps + 1)[1:], seed)
+
+    def _warn_of_what_is_held(self) -> None:
+        """Without a posterior, the draws know nothing but the curvature at the estimates."""
+        loose = [
+            name
+            for name, error in self.standard_errors.items()
+            if math.isnan(error) or math.inf in np.abs(self._known_intervals.get(name, ()))
+        ]
+        if loose and self.posterior is None:
+            way = f"use {option('posterior')}" if self._outcome else f"add observe lines and use {option('posterior')}"
+            warn(
+                f"The forecast's band leaves out the uncertainty of {listing(loose)}, for lack of a standard error "
+                "or of an end to the interval, so it can be far too narrow. Compare forecasts with values fixed "
+                f"across the interval, or {way} with a prior."
+            )
 
     @property
     def _shares(self) -> list[float]:

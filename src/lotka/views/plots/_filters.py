@@ -40,7 +40,8 @@ def draw_filter(result: Filter, request: Request) -> None:
 def hidden_panels(result: Filter, request: Request) -> list[Panel]:
     groups = _hidden_groups(result, request.species)
     shown = groups[:_MOST_HIDDEN_PANELS] if request.has_figure else [[key for keys in groups for key in keys]]
-    return [partial(_draw_hidden, result, keys, request.log) for keys in shown]
+    more = f" ({len(groups) - len(shown):,} more not shown)" * (request.has_figure and len(groups) > len(shown))
+    return [partial(_draw_hidden, result, keys, request.log, more * (keys is shown[-1])) for keys in shown]
 
 
 def stack(panels: Sequence[Panel], request: Request, heading: str) -> None:
@@ -111,10 +112,10 @@ def _draw_observed(result: Filter, log: bool, ax: Axes, heading: str) -> None:
     )
 
 
-def _draw_hidden(result: Filter, keys: Sequence[str], log: bool, ax: Axes, heading: str) -> None:
+def _draw_hidden(result: Filter, keys: Sequence[str], log: bool, remark: str, ax: Axes, heading: str) -> None:
     legend = _draw_bands(result, ax, Bands(result.mean, result.lower, result.upper), keys, log, "mean")
     title = f"{heading}{listing(keys, 4) if len(keys) <= 4 else 'Hidden counts'}, given the rows so far{first_of(keys)}"
-    finish(ax, title, time_label(result._observed), "count", legend)
+    finish(ax, title + remark, time_label(result._observed), "count", legend)
 
 
 def _draw_likelihood(result: Filter, ax: Axes, heading: str) -> None:

@@ -77,8 +77,9 @@ def _draw_band(prediction: Prediction, names: Any, log: bool, ax: Axes) -> None:
                 ax.vlines(prediction.time, low, high, colour, alpha=0.18, lw=8)
                 ax.scatter(prediction.time, prediction.median[name], color=colour, marker="_")
             line = ax.plot(prediction.time, prediction.median[name], color=colour, lw=min(size / 2, 1.5))[0]
+            line.set(zorder=3, clip_on=log)  # a median of 0 lies on the axis
             legend.append((line, name))
-            ax.plot(time, data.counts[:, column], "o", color=colour, mec=darker(colour), ms=size, clip_on=log)
+            ax.plot(time, data.counts[:, column], "o", color=colour, mec=darker(colour), ms=size, clip_on=log, zorder=4)
     legend += [(line_key(marker="o", ms=4.5, ls=""), "counts"), (line_key(), "median")]
     legend.append((line_key(GREY, lw=8, alpha=0.25), f"{prediction.level * 100:g}% band"))
     if log:
