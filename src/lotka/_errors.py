@@ -51,3 +51,10 @@ def collected_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C in a Numba loop that returns an array comes out wrapped in one or two `SystemError`s."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import lotka
+
 DEEP = "exp(" * 10_000 + "X" + ")" * 10_000
 COUNTS = "time,X\n" + "".join(f"{k},{10 + 3 * k + 5 * (k % 3)}\n" for k in range(20))
 MODEL, MATRIX = "X -> ; X\nX = 5", "0.5,0.5\n0.2,0.8\n"
@@ -81,3 +83,14 @@ def test_an_unwritable_output(cli, command):
 )
 def test_a_deep_formula_in_an_option(cli, words):
     assert "nested more than 100 deep" in refusal(cli, *words)
+
+
+def test_ctrl_c_inside_a_compiled_loop_ends_quietly(cli, monkeypatch):
+    def interrupted(*_):
+        raise SystemError("as Numba wraps it") from KeyboardInterrupt()
+
+    monkeypatch.setattr("lotka.markov.master_equation._enumeration.uniformise", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        lotka.distribution("sir", at=1)
+    monkeypatch.setattr("lotka.examples", interrupted)
+    assert cli("examples", status=130).err == ""

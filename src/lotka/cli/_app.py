@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lotka._errors import LotkaError, LotkaWarning
+from lotka._errors import LotkaError, LotkaWarning, is_interrupt
 from lotka._version import __version__
 from lotka._wording import for_the_command_line
 from lotka.cli._branching import branching
@@ -100,6 +100,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             app(arguments, prog_name="lotka")
         except LotkaError as error:
             problem = for_the_command_line(str(error))
+        except SystemError as error:
+            if not is_interrupt(error):
+                raise
+            sys.exit(130)
         except MemoryError:
             problem = "The memory ran out. Ask for fewer runs, times or states, or allow more memory."
         except OSError as error:  # from a library, such as Matplotlib without any folder for its cache

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from lotka._errors import ModelError, SimulationError
+from lotka._errors import ModelError, SimulationError, is_interrupt
 from lotka._memory_limit import require_room
 from lotka._wording import option, state
 from lotka.compiler._countable import require_countable
@@ -147,8 +147,13 @@ class StateSpace:
 
     def run(self, loop: Callable[[], _Result]) -> _Result:
         """Call a loop, whose result opens with a status, until it has had room enough."""
-        while (result := loop())[0] == _enumeration.FULL:
-            self._grow()
+        try:
+            while (result := loop())[0] == _enumeration.FULL:
+                self._grow()
+        except SystemError as error:
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
+            raise
         if result[0] == _enumeration.INVALID:
             raise self._invalid_rate()
         return result
