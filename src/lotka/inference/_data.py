@@ -119,7 +119,8 @@ def read_data(
         raise InputError("observe= maps each species or reaction to its column, as in {'I': 'cases'}.")
     network = network_of(model)
     reactions = (key for each in model.reactions if each.name for key in families(each.name) if key[-1] != "}")
-    known = list(dict.fromkeys([*states_of(network), *reactions]))
+    states = states_of(network)
+    known = list(dict.fromkeys([*states, *reactions]))
     observe = observe and {network.elements_named(str(name))[0]: column for name, column in observe.items()}
     if unknown := [name for name in observe or () if name not in known]:
         hint = suggestion(unknown[0], known) or f" It has {listing(known)}."
@@ -131,7 +132,7 @@ def read_data(
     is_named = bool(observe) or any(
         _role(name, known, by_heading=True, by_values=False).suits(c) for name in known for c in asked.columns
     )
-    lone = None if is_named or len(states_of(network)) != 1 else states_of(network)[0]
+    lone = None if is_named or len(states) != 1 else states[0]
     roles = [_role(name, known, by_heading=not observe, by_values=name == lone) for name in names]
     layouts = [series_layout(roles, lambda match: _data(match, model, names, may_be_negative))]
     if lone is not None:
@@ -188,7 +189,8 @@ def _data(match: Match, model: Model, known: list[str], may_be_negative: bool) -
         table.fail(int(again[0]), f"this time stands twice. Remove a row, or choose one series with {option('where')}.")
     if len(order) < 2:
         raise InputError(f"{table.name} needs counts at two times or more.")
-    events = [place for place, name in enumerate(names) if name not in states_of(network)]
+    states = states_of(network)
+    events = [place for place, name in enumerate(names) if name not in states]
     for place in events:
         if resemble_totals(counts[order, place]):
             table.warn(

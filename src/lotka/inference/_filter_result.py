@@ -20,6 +20,11 @@ from lotka.numerics._labels import free_label
 from lotka.tables._interpretation import FromTable, Interpretation
 
 
+def moves_by(dt: float | None) -> str:
+    """How particles move, in a summary's words."""
+    return "exact events" if dt is None else f"binomial steps of {dt:g}"
+
+
 class Bands(NamedTuple):
     """For each name, over the rows."""
 
@@ -101,7 +106,7 @@ class Filter(Summarised, FromTable):
     def _how(self) -> str:
         if self.particles is None or self.replicates is None:
             return "the forward algorithm"
-        moves = "exact events" if self.dt is None else f"binomial steps of {self.dt:g}"
+        moves = moves_by(self.dt)
         return f"{counted(self.replicates, 'filter')} of {self.particles:,} particles on {moves}, seed {self.seed}"
 
     def _summary(self) -> list[str]:

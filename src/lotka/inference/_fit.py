@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from lotka._checks import checked_seed, choice, confidence, given, whole
-from lotka._errors import InputError, LotkaError, collected_warnings, warn
+from lotka._errors import InputError, LotkaError, warn
 from lotka._wording import counted, listing, number, option, setting
 from lotka.inference import _ode_likelihood
 from lotka.inference._clocks import compare_clocks
@@ -19,9 +19,9 @@ from lotka.inference._data import Data, own_origin, read_data, states_of
 from lotka.inference._estimated import estimated_names
 from lotka.inference._jobs import Jobs
 from lotka.inference._markov_likelihood import ExactLikelihood, obstacle
-from lotka.inference._observed import Observed, read_observed
-from lotka.inference._observed_fit import Settings, observed_fit
-from lotka.inference._posterior import sample_posterior
+from lotka.inference._observed import read_observed
+from lotka.inference._observed_fit import Settings
+from lotka.inference._observed_result import fit_with_observe_lines
 from lotka.inference._result import Fit
 from lotka.markov.master_equation._finite_state_projection import varies_with_time
 from lotka.model._load import as_model, with_origin
@@ -124,7 +124,7 @@ def fit(
         observed = read_observed(data, model, observe, origin, time, where, Reading.of(reading))
         settings = Settings(method, starts, level, particles, replicates, dt, seed, max_states, bool(posterior))
         with workers_for(threads, executor, scheduler) as workers:
-            result = _with_observe_lines(model, observed, names, settings, sampling, Jobs(workers, progress))
+            result = fit_with_observe_lines(model, observed, names, settings, sampling, Jobs(workers, progress))
     else:
         wanted = given(posterior=posterior or None, particles=particles, replicates=replicates, dt=dt)
         _refuse_filters(model, method, [*wanted, *given(max_states=max_states)])
@@ -137,59 +137,6 @@ def fit(
     if progress is not None:
         progress(1.0)
     return result
-
-
-def _with_observe_lines(
-    model: Model, observed: Observed, names: list[str], settings: Settings, sampling: dict[str, int], jobs: Jobs
-) -> Fit:
-    for key, count in sampling.items():  # before the search, and not after it
-        whole(count, key, 1 if key == "chains" else 10, 10_000_000)
-    found = observed_fit(model, observed, names, settings, jobs)
-    problem, best, filtered, seed, sampled = found.problem, found.optimum, found.filtered, found.seed, None
-    if settings.wants_posterior:
-        jobs.stage(1.0)
-        with collected_warnings():  # they are among its problems
-            sampled = sample_posterior(
-                problem,
-                best.point,
-                best.covariance,
-                level=settings.level,
-                seed=seed,
-                workers=jobs.workers,
-                particles=settings.particles,
-                progress=jobs.watcher(1.0),
-                **sampling,
-            )
-    estimates = dict(zip(names, problem.values(best.point).tolist(), strict=True))
-    errors = best.errors * np.exp(problem.scale.log_slopes(best.point))
-    families = dict.fromkeys(draw.family.replace("_", "-") for _, draw in network_of(model).observations)
-    return Fit(
-        model=model.with_values(estimates),
-        method=problem.method,
-        noise=" and ".join(families) if filtered is None else None,
-        estimates=estimates,
-        standard_errors=dict(zip(names, errors.tolist(), strict=True)),
-        noise_parameters={},
-        log_likelihood=best.value,
-        aic=best.aic,
-        error=math.nan if filtered is None else filtered.standard_error if found.particles else filtered.error,
-        converged=best.converged,
-        level=settings.level,
-        assumptions=(*observed.data.notes, *(sampled.assumptions if sampled else ())),
-        problems=(*found.problems, *(sampled.problems if sampled else ())),
-        _optimum=best,
-        _data=observed.data,
-        _origin=observed.origin,
-        _freedom=None,
-        posterior=sampled,
-        particles=found.particles or None,
-        replicates=None if filtered is None else filtered.replicates,
-        dt=problem.dt,
-        seed=sampled.seed if sampled else seed,
-        _known_intervals=found.intervals,
-        _outcome=found,
-        _threads=jobs.workers.count,
-    )._checked()
 
 
 def _refuse_filters(model: Model, method: str | None, options: list[str]) -> None:
@@ -406,7 +353,8 @@ def _as_a_curve(search: _Search, data: Data, noise: str | None, origin: Any) -> 
 
 def _with_known_spans(data: Data, model: Model, start: float) -> Data:
     """The first row's events have no row before them, so they count only if the origin stands in for one."""
-    events, gaps = np.array([name not in states_of(network_of(model)) for name in data.names]), np.diff(data.time)
+    states = states_of(network_of(model))
+    events, gaps = np.array([name not in states for name in data.names]), np.diff(data.time)
     if events.any() and gaps.max() > 1.5 * np.median(gaps):
         data.notes.append("the rows are unevenly spaced, and each counts all events since the row before")
     if 0 < data.time[0] - start <= _ode_likelihood.longest_span(data.time) or np.isnan(data.counts[0, events]).all():

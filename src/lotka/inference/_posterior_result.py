@@ -19,6 +19,7 @@ from lotka._summary import Summarised
 from lotka._version import __version__
 from lotka._wording import counted, number, percent, table
 from lotka.inference._convergence import GOOD_ESS, GOOD_R_HAT
+from lotka.inference._filter_result import moves_by
 from lotka.inference._priors import Priors
 from lotka.model._dimensions import by_index
 from lotka.model._model import network_of
@@ -146,8 +147,7 @@ class Posterior(Summarised):
     def _how(self) -> str:
         if self.particles is None:
             return "the ODE" if self.method == "ode" else "the forward algorithm"
-        dt = self._priors.problem.dt
-        moves = "exact events" if dt is None else f"binomial steps of {dt:g}"
+        moves = moves_by(self._priors.problem.dt)
         return f"{self.particles:,} particles on {moves}, whose log-likelihood scatters by {number(self.noise, 2)}"
 
     def _summary(self) -> list[str]:

@@ -16,7 +16,7 @@ from lotka._errors import InputError, warn
 from lotka._summary import Summarised
 from lotka._wording import counted, listing, number, option, table, with_error
 from lotka.inference._data import Data
-from lotka.inference._filter_result import Filter
+from lotka.inference._filter_result import Filter, moves_by
 from lotka.inference._jobs import Jobs
 from lotka.inference._observed_fit import Outcome
 from lotka.inference._ode_likelihood import add_noise, curve, longest_span, with_counters
@@ -343,7 +343,7 @@ class Fit(Summarised, FromTable):
 
     def _how(self) -> str:
         if self.method == "particle":
-            moves = "exact events" if self.dt is None else f"binomial steps of {self.dt:g}"
+            moves = moves_by(self.dt)
             return f"by iterated filtering, with {self.particles:,} particles on {moves} (seed {self.seed})"
         if self.method == "forward":
             return "by the exact likelihood of the forward algorithm"

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from lotka._errors import InputError, warn
 from lotka._wording import listing, option
+from lotka.inference._observed import Observed
 from lotka.inference._result import Fit, Prediction
 from lotka.ode._solve import solve_ode
 from lotka.views.plots._data_sets import DataSets
-from lotka.views.plots._filters import hidden_panels, marker_size, stack
+from lotka.views.plots._filters import hidden_panels, marker_size, stack, time_label
 from lotka.views.plots._parameters import draw_posterior, draw_profiles
 from lotka.views.plots._request import Request
 from lotka.views.plots._simulations import draw_trajectory
@@ -90,4 +91,4 @@ def _draw_band(prediction: Prediction, names: Any, log: bool, ax: Axes) -> None:
     if fit._filter is not None:
         is_ahead = prediction.time[-1] > time[-1] + 1e-9 * abs(time[-1])
         title += "\nThe data, and " + ("a forecast from the last row" if is_ahead else "what the rows before predict")
-    finish(ax, title, f"days since {data.when(fit._origin)}" if data.dated else "time", "count", legend)
+    finish(ax, title, time_label(Observed(data, fit._origin)), "count", legend)
